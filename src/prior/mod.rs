@@ -1,0 +1,95 @@
+//! Priors on the rows of U and V.
+
+use rand_xoshiro::Xoshiro256PlusPlus;
+use serde::{Deserialize, Serialize};
+use utoipa::ToSchema;
+
+/// What is known of a factor matrix beforehand. A parameter left out is learned.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize, ToSchema)]
+#[serde(tag = "type", rename_all = "snake_case", deny_unknown_fields)]
+#[non_exhaustive]
+pub enum Prior {
+    /// Normally distributed entries.
+    Gaussian {
+        #[serde(skip_serializing_if = "Option::is_none")]
+        mean: Option<f64>,
+        #[serde(skip_serializing_if = "Option::is_none")]
+        variance: Option<f64>,
+    },
+    /// Entries are −1 or +1.
+    Binary {},
+    /// Entries are zero, except for a share `density` that is normal with `variance`.
+    BernoulliGaussian {
+        #[serde(skip_serializing_if = "Option::is_none")]
+        density: Option<f64>,
+        #[serde(skip_serializing_if = "Option::is_none")]
+        variance: Option<f64>,
+    },
+    /// Entries come from a short list of values.
+    Alphabet {
+        values: Vec<f64>,
+        #[serde(skip_serializing_if = "Option::is_none")]
+        probabilities: Option<Vec<f64>>,
+    },
+    /// Entries are zero or more.
+    Nonnegative {},
+    /// Heavy-tailed entries, most of them small.
+    Laplace {},
+    /// All rows have one length.
+    ConstantModulus {},
+    /// Each row has a single 1, which names its group.
+    Community {},
+}
+
+impl Default for Prior {
+    fn default() -> Self {
+        Self::Gaussian { mean: None, variance: None }
+    }
+}
+
+/// Which point of the posterior a fit returns.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum Estimator {
+    /// The posterior mean (β = 1), which has the least squared error.
+    #[default]
+    Mmse,
+    /// The posterior's peak (β = ∞).
+    Map,
+}
+
+/// A prior scaled so that the mean square of an entry is 1.
+///
+/// Slices hold whole rows of `rank` entries, one after another.
+pub(crate) trait Density: Send + Sync {
+    /// The mean of an entry.
+    fn mean(&self) -> f64;
+
+    /// The root mean square of an entry in the units that the user gave, as the parameters now stand.
+    fn amplitude(&self) -> f64;
+
+    /// Fills `rows` with draws.
+    fn sample(&self, rng: &mut Xoshiro256PlusPlus, rows: &mut [f32]);
+
+    /// The posterior mean and variance of x, given `seen` = x + N(0, `noise`), entry by entry.
+    fn denoise(&self, seen: &[f32], noise: &[f32], mean: &mut [f32], variance: &mut [f32]);
+
+    /// The proximal map of `noise` × the penalty, and `noise` × its derivative.
+    fn proximal(&self, seen: &[f32], noise: &[f32], peak: &mut [f32], variance: &mut [f32]);
+
+    /// −log p of the rows, up to a constant: the penalty that the MAP estimate minimises.
+    fn penalty(&self, rows: &[f32]) -> f64;
+
+    /// One expectation-maximisation step for the parameters that were left out. The power stays 1.
+    fn learn(&mut self, _seen: &[f32], _noise: &[f32]) {}
+
+    /// The mean squared error of [`Density::denoise`] per entry, for state evolution.
+    fn mmse(&self, noise: f64) -> f64;
+
+    /// The prior in the user's units, with what was learned filled in.
+    fn learned(&self) -> Prior;
+
+    /// A copy, for trying another start.
+    fn duplicate(&self) -> Box<dyn Density>;
+}
