@@ -1,11 +1,16 @@
 //! Matrix factorization and completion with BiG-VAMP.
 
 mod channel;
+mod ingest;
 mod matrix;
 mod prior;
 mod solver;
 
 pub use channel::Channel;
+pub use ingest::{
+    DataReport, Dataset, FeaturesReport, Field, FieldsReport, Format, Ids, Layout, ReadError, ReadOptions,
+    TargetsReport,
+};
 pub use matrix::Duplicates;
 pub use prior::{Estimator, Prior};
 pub use solver::{Algorithm, Basis, FitError, Observer, Options, Progress, Stage, StopReason, Summary, Task};

@@ -1,0 +1,124 @@
+//! What a caller can say about its files, and how much they may cost.
+
+use std::path::PathBuf;
+
+use serde::{Deserialize, Serialize};
+use utoipa::ToSchema;
+
+use crate::matrix::Duplicates;
+
+/// A file format. Any of them may be gzipped.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
+#[serde(rename_all = "snake_case")]
+#[schema(as = DataFormat)]
+#[non_exhaustive]
+pub enum Format {
+    /// Text with any delimiter.
+    #[serde(alias = "tsv")]
+    Csv,
+    /// One JSON document, or JSON Lines.
+    #[serde(alias = "jsonl")]
+    Json,
+    /// A NumPy array.
+    Npy,
+    /// A SciPy sparse matrix, or an archive with one NumPy matrix.
+    Npz,
+    /// Matrix Market.
+    Mtx,
+    Parquet,
+}
+
+/// How a table holds the matrix.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum Layout {
+    /// A line for each entry: row id, column id, value.
+    Triples,
+    /// A line for each row of the matrix.
+    Grid,
+}
+
+/// A column of a table, or a key of JSON records.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
+#[serde(untagged, expecting = "expected a column's name, or its position from 1")]
+#[non_exhaustive]
+pub enum Field {
+    /// Counts from 1.
+    Position(u32),
+    /// Matched in any letter case.
+    Name(String),
+}
+
+/// How to read the data. Whatever is left out is recognised from the content.
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize, ToSchema)]
+#[serde(default, deny_unknown_fields)]
+#[non_exhaustive]
+pub struct ReadOptions {
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub format: Option<Format>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub layout: Option<Layout>,
+    /// Whether a table's first line names its columns.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub header: Option<bool>,
+    /// Whether a grid's first column names its rows.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub row_labels: Option<bool>,
+    /// How many lines stand above the table.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub skip_lines: Option<u32>,
+    /// One ASCII character, `::`, `tab` or `space`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schema(example = ";")]
+    pub delimiter: Option<String>,
+    /// The decimal mark: `.` or `,`. The other one may then group thousands.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schema(example = ",")]
+    pub decimal: Option<String>,
+    /// The text encoding, by its WHATWG label.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schema(example = "windows-1252")]
+    pub encoding: Option<String>,
+    /// The field with the row ids (users).
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub row_field: Option<Field>,
+    /// The field with the column ids (items).
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub column_field: Option<Field>,
+    /// The field with the values.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub value_field: Option<Field>,
+    /// The field with each entry's weight, which is its relative precision.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub weight_field: Option<Field>,
+    /// What to do with a cell given twice. Left out, it is `sum` for `implicit` and otherwise `last`.
+    pub duplicates: Option<Duplicates>,
+}
+
+/// The files of one job.
+#[derive(Debug, Clone, Default)]
+pub(crate) struct Sources {
+    pub data: PathBuf,
+    pub validation: Option<PathBuf>,
+    pub truth: Option<PathBuf>,
+    pub row_features: Option<PathBuf>,
+    pub column_features: Option<PathBuf>,
+}
+
+/// What reading may cost.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Limits {
+    /// The size of one file after unpacking.
+    pub max_bytes: u64,
+    /// The memory for entries and ids.
+    pub max_memory: u64,
+    /// The number of rows, and of columns.
+    pub max_side: usize,
+}
+
+impl Default for Limits {
+    fn default() -> Self {
+        Self { max_bytes: u64::MAX, max_memory: 64 << 30, max_side: 500_000_000 }
+    }
+}

@@ -1,0 +1,120 @@
+//! A dataset as the queue stores it between submission and fit.
+
+use std::io::{self, Read, Write};
+
+use ndarray::Array2;
+
+use super::binary::{damaged, read_array, read_json, read_value, write_array, write_json, write_value};
+use super::{Dataset, Features, Ids, Targets};
+use crate::matrix::{Observations, Sparse};
+
+const MAGIC: [u8; 8] = *b"BVAMPDAT";
+const VERSION: u32 = 1;
+
+impl Dataset {
+    pub(crate) fn write_to(&self, mut output: impl Write) -> io::Result<()> {
+        let output = &mut output;
+        write_value(output, MAGIC)?;
+        write_value(output, VERSION)?;
+        write_json(output, &(&self.report, self.assembly_seconds))?;
+        self.row_ids.write_to(output)?;
+        self.column_ids.write_to(output)?;
+        write_value(output, u8::from(matches!(self.observations, Observations::Dense(_))))?;
+        match &self.observations {
+            Observations::Dense(_) => write_array(output, self.observations.values())?,
+            Observations::Sparse(entries) => write_sparse(output, entries)?,
+        }
+        for targets in [&self.validation, &self.truth] {
+            write_optional(output, targets.as_ref(), |output, targets| {
+                write_array(output, &targets.rows)?;
+                write_array(output, &targets.columns)?;
+                write_array(output, &targets.values)
+            })?;
+        }
+        for features in [&self.row_features, &self.column_features] {
+            write_optional(output, features.as_ref(), |output, features| {
+                write_json(output, &(&features.names, &features.numeric))?;
+                write_sparse(output, &features.table)
+            })?;
+        }
+        output.flush()
+    }
+
+    pub(crate) fn read_from(mut input: impl Read) -> io::Result<Self> {
+        let input = &mut input;
+        if read_value::<[u8; 8]>(input)? != MAGIC {
+            return Err(damaged("it is not a dataset"));
+        }
+        let version: u32 = read_value(input)?;
+        if version != VERSION {
+            let message = format!("the dataset has format version {version}, and this release reads {VERSION}");
+            return Err(io::Error::new(io::ErrorKind::InvalidData, message));
+        }
+        let (report, assembly_seconds) = read_json(input)?;
+        let (row_ids, column_ids) = (Ids::read_from(input)?, Ids::read_from(input)?);
+        let shape = (row_ids.len(), column_ids.len());
+        let observations = if read_value::<u8>(input)? == 1 {
+            Observations::Dense(Array2::from_shape_vec(shape, read_array(input)?).map_err(|_| damaged("its shape"))?)
+        } else {
+            Observations::Sparse(read_sparse(input, shape)?)
+        };
+        Ok(Self {
+            validation: read_optional(input, read_targets)?,
+            truth: read_optional(input, read_targets)?,
+            row_features: read_optional(input, |input| read_features(input, shape.0))?,
+            column_features: read_optional(input, |input| read_features(input, shape.1))?,
+            observations,
+            row_ids,
+            column_ids,
+            assembly_seconds,
+            report,
+        })
+    }
+}
+
+fn write_optional<W: Write, T>(
+    output: &mut W,
+    item: Option<T>,
+    write: impl FnOnce(&mut W, T) -> io::Result<()>,
+) -> io::Result<()> {
+    write_value(output, u8::from(item.is_some()))?;
+    item.map_or(Ok(()), |item| write(output, item))
+}
+
+fn read_optional<R: Read, T>(input: &mut R, read: impl FnOnce(&mut R) -> io::Result<T>) -> io::Result<Option<T>> {
+    (read_value::<u8>(input)? == 1).then(|| read(input)).transpose()
+}
+
+fn write_sparse(output: &mut impl Write, matrix: &Sparse) -> io::Result<()> {
+    write_array(output, &matrix.offsets)?;
+    write_array(output, &matrix.indices)?;
+    write_array(output, &matrix.values)?;
+    write_optional(output, matrix.weights.as_deref(), write_array)
+}
+
+fn read_sparse(input: &mut impl Read, (rows, columns): (usize, usize)) -> io::Result<Sparse> {
+    let matrix = Sparse {
+        columns,
+        offsets: read_array(input)?,
+        indices: read_array(input)?,
+        values: read_array(input)?,
+        weights: read_optional(input, read_array)?,
+    };
+    let entries = matrix.values.len();
+    // The kernels trust these bounds.
+    let is_sound = matrix.offsets.len() == rows + 1
+        && matrix.offsets.is_sorted()
+        && (matrix.offsets[0], matrix.offsets[rows], matrix.indices.len()) == (0, entries, entries)
+        && matrix.weights.as_ref().is_none_or(|weights| weights.len() == entries)
+        && matrix.indices.iter().copied().max().is_none_or(|last| (last as usize) < columns);
+    if is_sound { Ok(matrix) } else { Err(damaged("its entries do not fit its shape")) }
+}
+
+fn read_targets(input: &mut impl Read) -> io::Result<Targets> {
+    Ok(Targets { rows: read_array(input)?, columns: read_array(input)?, values: read_array(input)? })
+}
+
+fn read_features(input: &mut impl Read, rows: usize) -> io::Result<Features> {
+    let (names, numeric): (Vec<String>, Vec<bool>) = read_json(input)?;
+    Ok(Features { table: read_sparse(input, (rows, names.len()))?, names, numeric })
+}
