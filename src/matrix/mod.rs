@@ -5,6 +5,6 @@ mod observations;
 mod sparse;
 
 pub use assemble::Duplicates;
-pub(crate) use assemble::{Repeated, Triples};
+pub(crate) use assemble::Triples;
 pub(crate) use observations::Observations;
 pub(crate) use sparse::Sparse;
