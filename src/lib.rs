@@ -8,7 +8,7 @@ mod solver;
 
 pub use channel::Channel;
 pub use ingest::{
-    DataReport, Dataset, FeaturesReport, Field, FieldsReport, Format, Ids, Layout, ReadError, ReadOptions,
+    DataReport, Dataset, FeaturesReport, Field, FieldsReport, Format, Ids, Layout, ReadError, ReadOptions, Sources,
     TargetsReport,
 };
 pub use matrix::Duplicates;

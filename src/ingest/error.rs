@@ -19,9 +19,14 @@ pub enum ReadError {
 }
 
 impl ReadError {
+    pub(super) fn no_entries() -> Self {
+        Self::Invalid("the data has no entries; give at least one value that is not missing".into())
+    }
+
     /// Puts a place, such as `line 7`, before the message.
     pub(super) fn at(self, place: impl Display) -> Self {
         match self {
+            Self::Invalid(message) if message.starts_with("column ") => Self::Invalid(format!("{place}, {message}")),
             Self::Invalid(message) => Self::Invalid(format!("{place}: {message}")),
             Self::TooLarge(message) => Self::TooLarge(format!("{place}: {message}")),
             Self::Io(error) => Self::Io(error),
@@ -30,7 +35,7 @@ impl ReadError {
 }
 
 impl From<io::Error> for ReadError {
-    /// Decoders report bad data as I/O errors; only the operating system's are failures of I/O.
+    /// Unpackers report bad data as I/O errors; only the operating system's are failures of I/O.
     fn from(error: io::Error) -> Self {
         match error.downcast::<Self>() {
             Ok(inner) => inner,

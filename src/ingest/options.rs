@@ -1,10 +1,11 @@
-//! What a caller can say about its files, and how much they may cost.
+//! What a caller can say about its files.
 
 use std::path::PathBuf;
 
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
+use super::Limits;
 use crate::matrix::Duplicates;
 
 /// A file format. Any of them may be gzipped.
@@ -96,29 +97,40 @@ pub struct ReadOptions {
     pub duplicates: Option<Duplicates>,
 }
 
-/// The files of one job.
+/// The files of one fit.
 #[derive(Debug, Clone, Default)]
-pub(crate) struct Sources {
+#[non_exhaustive]
+pub struct Sources {
     pub data: PathBuf,
+    /// Other entries to score the fit on. They do not influence it.
     pub validation: Option<PathBuf>,
+    /// The noiseless matrix, likewise.
     pub truth: Option<PathBuf>,
+    /// A line for each row id, with numbers, dates and categories.
     pub row_features: Option<PathBuf>,
+    /// The same for column ids.
     pub column_features: Option<PathBuf>,
 }
 
-/// What reading may cost.
-#[derive(Debug, Clone, Copy)]
-pub(crate) struct Limits {
-    /// The size of one file after unpacking.
-    pub max_bytes: u64,
-    /// The memory for entries and ids.
-    pub max_memory: u64,
-    /// The number of rows, and of columns.
-    pub max_side: usize,
+impl Sources {
+    /// The data alone.
+    pub fn new(data: impl Into<PathBuf>) -> Self {
+        Self { data: data.into(), ..Self::default() }
+    }
+
+    /// Each file, under the name of its part in a form.
+    pub(crate) fn parts(&self) -> impl Iterator<Item = (&'static str, &PathBuf)> {
+        let names = ["validation", "truth", "row_features", "column_features"];
+        let others = names.into_iter().zip([&self.validation, &self.truth, &self.row_features, &self.column_features]);
+        [("data", &self.data)].into_iter().chain(others.filter_map(|(name, path)| Some((name, path.as_ref()?))))
+    }
 }
 
-impl Default for Limits {
-    fn default() -> Self {
-        Self { max_bytes: u64::MAX, max_memory: 64 << 30, max_side: 500_000_000 }
-    }
+/// Everything that a parser is told.
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Request<'a> {
+    pub options: &'a ReadOptions,
+    /// Whether a line without a value counts as 1.
+    pub implicit: bool,
+    pub limits: &'a Limits,
 }

@@ -1,0 +1,171 @@
+//! JSON: a job with `entries` or `matrix`, an array of records or arrays, or JSON Lines.
+
+mod guard;
+mod lines;
+
+use std::fmt;
+use std::io::{self, BufReader};
+
+use guard::{Allowance, Guard};
+use lines::{AllLines, Feeder};
+use serde::de::{self, DeserializeSeed, Deserializer, IgnoredAny, MapAccess, Visitor};
+use serde_json::error::Category;
+use serde_json::{Map, Value};
+
+use super::source::Source;
+use super::table::{Cell, LineSink, names_both_ids};
+use super::text::{Decoder, decode_head};
+use super::{DataReport, Layout, ReadError, ReadOptions};
+
+const OPTIONS_ALLOWANCE: (usize, &str) =
+    (1 << 20, "the fields beside the data take more than 1 MiB; the data must be in `entries` or `matrix`");
+const NO_DATA: &str =
+    "the JSON object has no data; give `entries`: [[row, column, value], …] or `matrix`: [[1.5, null], …]";
+
+type Parser<'a> = serde_json::Deserializer<serde_json::de::IoRead<BufReader<Guard<'a>>>>;
+
+/// Gives a sink the lines of a file.
+pub(super) fn read_lines(
+    source: &Source,
+    options: &ReadOptions,
+    sink: &mut impl LineSink,
+    report: &mut DataReport,
+) -> Result<(), ReadError> {
+    let allowance = Allowance::new(OPTIONS_ALLOWANCE);
+    let mut parser = open(source, options, &allowance, report)?;
+    let mut feeder = Feeder::new(sink, &allowance);
+    let outcome = match first_marks(source) {
+        [Some('{'), _] => parse_objects(&mut parser, &mut feeder, &allowance, options),
+        [_, Some('[' | '{' | ']')] => AllLines(&mut feeder).deserialize(&mut parser).and_then(|()| parser.end()),
+        _ => parse_remaining_lines(&mut parser, &mut feeder),
+    };
+    outcome.map_err(|error| feeder.refusal.take().unwrap_or_else(|| error.into()))
+}
+
+/// The fields beside the data, if the file is a job.
+pub(super) fn read_envelope(source: &Source) -> Result<Option<Map<String, Value>>, ReadError> {
+    if first_marks(source)[0] != Some('{') {
+        return Ok(None);
+    }
+    let allowance = Allowance::new(OPTIONS_ALLOWANCE);
+    let mut parser = open(source, &ReadOptions::default(), &allowance, &mut DataReport::default())?;
+    let (fields, has_data) = parser.deserialize_map(FirstObject::<Unread> { feeder: None, allowance: &allowance })?;
+    Ok(has_data.then_some(fields))
+}
+
+fn open<'a>(
+    source: &Source,
+    options: &ReadOptions,
+    allowance: &'a Allowance,
+    report: &mut DataReport,
+) -> Result<Parser<'a>, ReadError> {
+    Ok(Parser::from_reader(BufReader::new(Guard::new(Decoder::open(source, options, report)?, allowance))))
+}
+
+fn first_marks(source: &Source) -> [Option<char>; 2] {
+    let head = decode_head(&source.head);
+    let mut marks = head.chars().filter(|mark| !mark.is_whitespace());
+    [marks.next(), marks.next()]
+}
+
+/// A file that begins with an object is a job, or else that object is the first of its records.
+fn parse_objects<S: LineSink>(
+    parser: &mut Parser<'_>,
+    feeder: &mut Feeder<'_, S>,
+    allowance: &Allowance,
+    options: &ReadOptions,
+) -> serde_json::Result<()> {
+    let (fields, has_data) = parser.deserialize_map(FirstObject { feeder: Some(&mut *feeder), allowance })?;
+    if has_data {
+        return parser.end();
+    }
+    let is_record = options.row_field.is_some() || names_both_ids(&fields.keys().collect::<Vec<_>>());
+    if fields.values().all(Value::is_object) && !fields.is_empty() {
+        return Err(de::Error::custom(
+            "the table is stored column by column; in pandas, use to_json(orient=\"records\")",
+        ));
+    }
+    if !is_record && parser.end().is_ok() {
+        return Err(de::Error::custom(NO_DATA));
+    }
+    (&mut *feeder).deserialize(Value::Object(fields))?;
+    parse_remaining_lines(parser, feeder)
+}
+
+fn parse_remaining_lines<S: LineSink>(parser: &mut Parser<'_>, feeder: &mut Feeder<'_, S>) -> serde_json::Result<()> {
+    loop {
+        // `end` only looks ahead, so its complaint about trailing characters means that another line follows.
+        match parser.end() {
+            Err(error) if error.is_syntax() => (&mut *feeder).deserialize(&mut *parser)?,
+            outcome => return outcome,
+        }
+    }
+}
+
+/// Gives the fields of the first object apart from its data, and whether it has data.
+struct FirstObject<'f, 'a, S> {
+    /// Without one, the data is passed over.
+    feeder: Option<&'f mut Feeder<'a, S>>,
+    allowance: &'f Allowance,
+}
+
+impl<'de, S: LineSink> Visitor<'de> for FirstObject<'_, '_, S> {
+    type Value = (Map<String, Value>, bool);
+
+    fn expecting(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter.write_str("an object")
+    }
+
+    fn visit_map<A: MapAccess<'de>>(mut self, mut access: A) -> Result<Self::Value, A::Error> {
+        let (mut fields, mut has_data) = (Map::new(), false);
+        while let Some(key) = access.next_key::<String>()? {
+            let layout = match key.as_str() {
+                "entries" => Layout::Triples,
+                "matrix" => Layout::Grid,
+                _ => {
+                    fields.insert(key, access.next_value()?);
+                    continue;
+                }
+            };
+            if std::mem::replace(&mut has_data, true) {
+                return Err(de::Error::custom("give the data once, as `entries` or as `matrix`"));
+            }
+            self.allowance.set((usize::MAX, ""));
+            match &mut self.feeder {
+                Some(feeder) => {
+                    feeder.sink.declare(layout);
+                    access.next_value_seed(AllLines(feeder))?;
+                }
+                None => drop(access.next_value::<IgnoredAny>()?),
+            }
+            self.allowance.set(OPTIONS_ALLOWANCE);
+        }
+        Ok((fields, has_data))
+    }
+}
+
+/// The sink of a pass that reads no lines.
+enum Unread {}
+
+impl LineSink for Unread {
+    fn add_name(&mut self, _: &str) {
+        match *self {}
+    }
+
+    fn push(&mut self, _: &[Cell<'_>]) -> Result<(), ReadError> {
+        match *self {}
+    }
+}
+
+impl From<serde_json::Error> for ReadError {
+    fn from(error: serde_json::Error) -> Self {
+        // The parser quotes an unexpected string in full.
+        let message = || error.to_string().chars().take(300).collect::<String>();
+        match error.classify() {
+            Category::Io => io::Error::from(error).into(),
+            Category::Data => Self::Invalid(message()),
+            Category::Syntax => Self::Invalid(format!("the JSON is not valid: {}", message())),
+            Category::Eof => Self::Invalid(format!("the JSON ends early, and may have been cut off: {}", message())),
+        }
+    }
+}

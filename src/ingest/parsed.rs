@@ -1,0 +1,100 @@
+//! A matrix as a file gave it, and its way to observations or targets.
+
+use std::time::Instant;
+
+use ndarray::Array2;
+
+use super::table::excerpt;
+use super::{DataReport, Dataset, Ids, Limits, ReadError, Targets};
+use crate::matrix::{Duplicates, Observations, Sparse, Triples};
+
+#[derive(Debug)]
+pub(super) enum Cells {
+    /// Row-major, with NaN where a value is missing.
+    Grid(Array2<f32>),
+    List(Triples),
+}
+
+#[derive(Debug)]
+pub(super) struct Parsed {
+    pub cells: Cells,
+    pub row_ids: Ids,
+    pub column_ids: Ids,
+}
+
+impl Parsed {
+    /// Cells whose ids are their positions.
+    pub fn numbered(cells: Cells, (rows, columns): (usize, usize)) -> Self {
+        Self { cells, row_ids: Ids::numbered(rows), column_ids: Ids::numbered(columns) }
+    }
+
+    pub fn into_dataset(self, rule: Duplicates, mut report: DataReport, limits: &Limits) -> Result<Dataset, ReadError> {
+        let began = Instant::now();
+        let Self { cells, row_ids, column_ids } = self;
+        let observations = match cells {
+            Cells::Grid(values) => {
+                let missing = values.iter().filter(|value| value.is_nan()).count();
+                report.missing += missing;
+                if missing == 0 {
+                    Observations::Dense(values)
+                } else {
+                    limits.check_memory((4 * values.len() + 4 * (values.len() - missing)) as u64)?;
+                    Observations::Sparse(observed_cells(values, missing))
+                }
+            }
+            Cells::List(triples) => {
+                report.weighted = triples.weights.is_some();
+                let (entries, merged) = triples.assemble((row_ids.len(), column_ids.len()), rule).map_err(|cell| {
+                    ReadError::Invalid(format!(
+                        "row {}, column {} is given more than once; remove the duplicates, \
+                         or set `duplicates` to `last`, `mean` or `sum`",
+                        excerpt(&row_ids.name(cell.row as u32)),
+                        excerpt(&column_ids.name(cell.column as u32))
+                    ))
+                })?;
+                report.duplicates = merged;
+                entries.into()
+            }
+        };
+        if observations.values().is_empty() {
+            return Err(ReadError::no_entries());
+        }
+        let assembly_seconds = began.elapsed().as_secs_f64();
+        Ok(Dataset { assembly_seconds, ..Dataset::new(observations, row_ids, column_ids, report) })
+    }
+
+    /// The entries, at the positions that their ids have in a dataset.
+    pub fn into_targets(self, dataset: &Dataset, limits: &Limits) -> Result<Targets, ReadError> {
+        let mut targets = match self.cells {
+            Cells::List(Triples { rows, columns, values, .. }) => Targets { rows, columns, values },
+            Cells::Grid(values) => {
+                limits.check_entries(values.iter().filter(|value| !value.is_nan()).count() as u64, 0)?;
+                let observed = values.indexed_iter().filter(|(_, value)| !value.is_nan());
+                let (rows, columns, values) =
+                    observed.map(|((row, column), &value)| (row as u32, column as u32, value)).collect();
+                Targets { rows, columns, values }
+            }
+        };
+        translate(&mut targets.rows, &self.row_ids, &dataset.row_ids);
+        translate(&mut targets.columns, &self.column_ids, &dataset.column_ids);
+        Ok(targets)
+    }
+}
+
+fn translate(positions: &mut [u32], from: &Ids, to: &Ids) {
+    let translated: Vec<u32> = from.iter().map(|id| to.find(&id).unwrap_or(Targets::UNSEEN)).collect();
+    positions.iter_mut().for_each(|position| *position = translated[*position as usize]);
+}
+
+/// Closes up the values where they are.
+fn observed_cells(grid: Array2<f32>, missing: usize) -> Sparse {
+    let (mut offsets, mut indices, columns) = (vec![0], Vec::with_capacity(grid.len() - missing), grid.ncols());
+    for row in grid.rows() {
+        indices.extend((0..).zip(row).filter(|(_, value)| !value.is_nan()).map(|(column, _): (u32, _)| column));
+        offsets.push(indices.len());
+    }
+    let (mut values, _) = grid.into_raw_vec_and_offset();
+    values.retain(|value| !value.is_nan());
+    values.shrink_to_fit();
+    Sparse { columns, offsets, indices, values, weights: None }
+}

@@ -1,0 +1,150 @@
+//! Opens a file, takes off its packing and recognises its format.
+
+use std::fs::File;
+use std::io::{self, Read, Seek};
+use std::path::Path;
+
+use flate2::read::MultiGzDecoder;
+use zip::ZipArchive;
+
+use super::text::decode_head;
+use super::{Format, Limits, ReadError};
+
+const HEAD_BYTES: u64 = 4096;
+
+/// Files that people send by mistake, by their first bytes.
+const UNSUPPORTED: [(&[u8], &str); 9] = [
+    (b"BZh91AY", "packed with bzip2; unpack it, or use gzip"),
+    (b"\xfd7zXZ", "packed with xz; unpack it, or use gzip"),
+    (b"\x28\xb5\x2f\xfd", "packed with zstd; unpack it, or use gzip"),
+    (b"\x1f\x8b", "packed twice; unpack it once"),
+    (b"\xd0\xcf\x11\xe0", "an Excel workbook; save the sheet as CSV"),
+    (b"\x89HDF", "HDF5; save the matrix as .npy, .npz or Parquet"),
+    (b"MATLAB ", "a MATLAB file; save the matrix as CSV or Matrix Market"),
+    (b"ARROW1", "Arrow or Feather; save the table as Parquet"),
+    (b"SQLite format", "a SQLite database; export the table as CSV"),
+];
+
+pub(super) struct Source {
+    file: File,
+    is_gzipped: bool,
+    limits: Limits,
+    /// The first bytes, unpacked.
+    pub head: Vec<u8>,
+    pub format: Format,
+    pub compression: Option<&'static str>,
+}
+
+impl Source {
+    pub fn open(path: &Path, format: Option<Format>, limits: &Limits) -> Result<Self, ReadError> {
+        let file = File::open(path).map_err(ReadError::Io)?;
+        let mut source =
+            Self { file, is_gzipped: false, limits: *limits, head: Vec::new(), format: Format::Csv, compression: None };
+        if source.read_head()?.starts_with(b"\x1f\x8b") {
+            (source.is_gzipped, source.compression) = (true, Some("gzip"));
+        }
+        let mut head = source.read_head()?;
+        // These two are read from the end, so they cannot be unpacked on the way.
+        if source.is_gzipped && (is_zip(&head) || head.starts_with(b"PAR1")) {
+            source.file = spill(source.stream()?, path)?;
+            source.is_gzipped = false;
+        }
+        if is_zip(&head)
+            && let Some(member) = only_member(source.file()?, path, limits)?
+        {
+            (source.file, source.compression) = (member, Some("zip"));
+            head = source.read_head()?;
+        }
+        source.format = format.map_or_else(|| recognise(&head), Ok)?;
+        Ok(Self { head, ..source })
+    }
+
+    /// The unpacked bytes, from the start. All readers of a source share one position, so use one at a time.
+    pub fn stream(&self) -> io::Result<Box<dyn Read + Send>> {
+        let file = self.file()?;
+        Ok(if self.is_gzipped { Box::new(self.limits.bound(MultiGzDecoder::new(file))) } else { Box::new(file) })
+    }
+
+    /// The file, for formats that seek.
+    pub fn file(&self) -> io::Result<File> {
+        let mut file = self.file.try_clone()?;
+        file.rewind()?;
+        Ok(file)
+    }
+
+    fn read_head(&self) -> io::Result<Vec<u8>> {
+        let mut head = Vec::new();
+        self.stream()?.take(HEAD_BYTES).read_to_end(&mut head)?;
+        Ok(head)
+    }
+}
+
+fn is_zip(head: &[u8]) -> bool {
+    head.starts_with(b"PK\x03\x04") || head.starts_with(b"PK\x05\x06")
+}
+
+/// Copies to a nameless file, beside the original where that is allowed, since `/tmp` may be memory.
+fn spill(mut input: impl Read, original: &Path) -> io::Result<File> {
+    let beside = original.parent().and_then(|folder| tempfile::tempfile_in(folder).ok());
+    let mut file = beside.map_or_else(tempfile::tempfile, Ok)?;
+    io::copy(&mut input, &mut file)?;
+    Ok(file)
+}
+
+/// The one file in a zip archive, or `None` for an archive of NumPy arrays.
+fn only_member(file: File, original: &Path, limits: &Limits) -> Result<Option<File>, ReadError> {
+    let mut archive = ZipArchive::new(file)?;
+    let mut names = archive.file_names().map(|name| Ok(name?.into_owned())).collect::<Result<Vec<_>, ReadError>>()?;
+    names.retain(|name| !name.ends_with('/') && !name.starts_with("__MACOSX/"));
+    match names.as_slice() {
+        _ if names.iter().all(|name| name.ends_with(".npy")) => Ok(None),
+        [name] => Ok(Some(spill(limits.bound(archive.by_name(name)?), original)?)),
+        _ if names.iter().any(|name| name == "xl/workbook.xml" || name == "content.xml") => {
+            Err(ReadError::Invalid("the file is a spreadsheet workbook; save the sheet as CSV".into()))
+        }
+        _ => Err(ReadError::Invalid(format!(
+            "the zip archive holds {} files; send only the one with the data",
+            names.len()
+        ))),
+    }
+}
+
+fn recognise(head: &[u8]) -> Result<Format, ReadError> {
+    if let Some((_, what)) = UNSUPPORTED.iter().find(|(magic, _)| head.starts_with(magic)) {
+        return Err(ReadError::Invalid(format!("the file is {what}")));
+    }
+    if head.get(257..262) == Some(b"ustar") {
+        return Err(ReadError::Invalid("the file is a tar archive; send only the file with the data".into()));
+    }
+    let text = decode_head(head);
+    let text = text.trim_start();
+    // A table's first id may begin with a bracket too, as a GUID does.
+    let opens = |bracket: char, next: &str| {
+        text.strip_prefix(bracket)
+            .is_some_and(|rest| rest.trim_start().chars().next().is_none_or(|first| next.contains(first)))
+    };
+    match head {
+        [] => Err(ReadError::Invalid(
+            "the file is empty; send a table, JSON, .npy, .npz, Matrix Market or Parquet".into(),
+        )),
+        [0x93, b'N', b'U', b'M', b'P', b'Y', ..] => Ok(Format::Npy),
+        [b'P', b'A', b'R', b'1', next, ..] if !next.is_ascii_graphic() => Ok(Format::Parquet),
+        _ if is_zip(head) => Ok(Format::Npz),
+        _ if text.starts_with('%') && text.trim_start_matches('%').to_ascii_lowercase().starts_with("matrixmarket") => {
+            Ok(Format::Mtx)
+        }
+        _ if opens('{', "\"'}") || opens('[', "[]{\"-0123456789nN") => Ok(Format::Json),
+        _ if text.chars().filter(|letter| matches!(letter, '\0'..='\x08')).count() * 50 > text.len() + 50 => {
+            Err(ReadError::Invalid(
+                "the file is binary, and not .npy, .npz or Parquet; save it in one of those formats or as CSV".into(),
+            ))
+        }
+        _ => Ok(Format::Csv),
+    }
+}
+
+impl From<zip::result::ZipError> for ReadError {
+    fn from(error: zip::result::ZipError) -> Self {
+        Self::Invalid(format!("the zip archive is damaged or cut off: {error}"))
+    }
+}

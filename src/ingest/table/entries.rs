@@ -1,0 +1,125 @@
+//! Collects entries, and numbers their ids in order of first appearance.
+
+use super::Entry;
+use crate::ingest::ids::plain_number;
+use crate::ingest::parsed::{Cells, Parsed};
+use crate::ingest::{DataReport, Ids, Layout, Limits, ReadError};
+use crate::matrix::Triples;
+
+/// Integer ids below this are looked up in an array, which takes 32 MB at most. Others are hashed.
+const SMALL_IDS: u32 = 1 << 23;
+const UNSEEN: u32 = u32::MAX;
+
+/// The ids of one side of a batch. A key is a small integer id itself, or [`SMALL_IDS`] plus a position in `names`.
+#[derive(Debug, Default, PartialEq)]
+struct Keys {
+    keys: Vec<u32>,
+    names: Ids,
+}
+
+impl Keys {
+    fn push(&mut self, id: &str) {
+        let small = plain_number(id.as_bytes()).filter(|&number| number < SMALL_IDS);
+        self.keys.push(small.unwrap_or_else(|| SMALL_IDS + self.names.intern(id)));
+    }
+}
+
+/// A run of entries that knows nothing of the others, so that runs can be parsed in parallel.
+#[derive(Debug, Default, PartialEq)]
+pub(crate) struct Batch {
+    rows: Keys,
+    columns: Keys,
+    values: Vec<f32>,
+    weights: Vec<f32>,
+    missing: usize,
+}
+
+impl Batch {
+    pub fn len(&self) -> usize {
+        self.values.len() + self.missing
+    }
+
+    /// Adds an entry, or counts a missing one.
+    pub fn push(&mut self, entry: Option<Entry<'_>>) {
+        let Some(entry) = entry else { return self.missing += 1 };
+        self.rows.push(&entry.row);
+        self.columns.push(&entry.column);
+        self.values.push(entry.value);
+        self.weights.extend(entry.weight);
+    }
+
+    /// Adds an entry without a weight, if both ids are small.
+    #[inline]
+    pub fn push_small(&mut self, row: u32, column: u32, value: f32) -> bool {
+        let fits = row < SMALL_IDS && column < SMALL_IDS;
+        if fits {
+            self.rows.keys.push(row);
+            self.columns.keys.push(column);
+            self.values.push(value);
+        }
+        fits
+    }
+}
+
+/// The ids of one side of the matrix.
+#[derive(Debug, Default)]
+struct Numbering {
+    ids: Ids,
+    /// The position of each small integer id.
+    small: Vec<u32>,
+}
+
+impl Numbering {
+    fn append(&mut self, batch: &Keys, positions: &mut Vec<u32>) {
+        let mut named = vec![UNSEEN; batch.names.len()];
+        positions.extend(batch.keys.iter().map(|&key| match self.small.get(key as usize) {
+            Some(&position) if position != UNSEEN => position,
+            _ => self.look_up(key, &batch.names, &mut named),
+        }));
+    }
+
+    fn look_up(&mut self, key: u32, names: &Ids, named: &mut [u32]) -> u32 {
+        if let Some(at) = key.checked_sub(SMALL_IDS) {
+            if named[at as usize] == UNSEEN {
+                named[at as usize] = self.ids.intern(&names.name(at));
+            }
+            return named[at as usize];
+        }
+        if self.small.len() <= key as usize {
+            self.small.resize((key as usize + 1).next_power_of_two(), UNSEEN);
+        }
+        self.small[key as usize] = self.ids.intern(&key.to_string());
+        self.small[key as usize]
+    }
+}
+
+/// All the entries so far.
+#[derive(Debug, Default)]
+pub(crate) struct Entries {
+    rows: Numbering,
+    columns: Numbering,
+    triples: Triples,
+    missing: usize,
+}
+
+impl Entries {
+    pub fn append(&mut self, batch: &Batch, limits: &Limits) -> Result<(), ReadError> {
+        self.rows.append(&batch.rows, &mut self.triples.rows);
+        self.columns.append(&batch.columns, &mut self.triples.columns);
+        self.triples.values.extend_from_slice(&batch.values);
+        if !batch.weights.is_empty() {
+            self.triples.weights.get_or_insert_default().extend_from_slice(&batch.weights);
+        }
+        self.missing += batch.missing;
+        let (rows, columns) = (&self.rows.ids, &self.columns.ids);
+        limits.check_shape(rows.len() as u64, columns.len() as u64)?;
+        let weight_bytes = self.triples.weights.as_ref().map_or(0, |weights| size_of_val(weights.as_slice()));
+        limits.check_entries(self.triples.values.len() as u64, rows.heap_bytes() + columns.heap_bytes() + weight_bytes)
+    }
+
+    pub fn finish(self, report: &mut DataReport) -> Parsed {
+        report.layout = Some(Layout::Triples);
+        report.missing += self.missing;
+        Parsed { cells: Cells::List(self.triples), row_ids: self.rows.ids, column_ids: self.columns.ids }
+    }
+}

@@ -1,0 +1,26 @@
+//! Tables of cells, whatever format they came from: which column is what, and how lines become entries.
+
+mod cell;
+mod entries;
+mod grid;
+mod layout;
+mod number;
+mod profile;
+mod roles;
+mod sink;
+
+pub(super) use cell::{Cell, excerpt};
+pub(super) use entries::{Batch, Entries};
+pub(super) use grid::Grid;
+pub(super) use layout::{choose_layout, has_row_labels};
+pub(super) use number::{Decimal, narrow};
+pub(super) use profile::Profile;
+pub(super) use roles::{Entry, Roles, is_id_name, names_both_ids, simplified};
+pub(super) use sink::{LineSink, MatrixSink};
+
+/// The most columns that a table may have.
+pub(super) const MAX_WIDTH: usize = 1_000_000;
+
+/// Guesses about a table are made from this many lines, or fewer where they hold [`SAMPLE_CELLS`].
+pub(super) const SAMPLE_LINES: usize = 2000;
+pub(super) const SAMPLE_CELLS: usize = 200_000;

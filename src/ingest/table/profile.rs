@@ -1,0 +1,86 @@
+//! What the first lines of a table say about each column.
+
+use foldhash::HashSet;
+
+use super::Cell;
+
+/// Seconds since 1970 have been above this since 1973, and counts and ratings are not.
+const LEAST_TIMESTAMP: f64 = 1e8;
+
+/// Counts of the kinds of cell in one column.
+#[derive(Debug, Clone, Default)]
+pub(crate) struct Profile {
+    pub cells: usize,
+    pub empty: usize,
+    pub numbers: usize,
+    /// Numbers that are not whole.
+    pub fractions: usize,
+    /// Whole numbers that are written as floats, like `12.0`.
+    pub pointed: usize,
+    /// Cells that are neither numbers nor missing.
+    pub words: usize,
+    pub distinct: usize,
+    pub least: f64,
+    pub greatest: f64,
+    pub ascends: bool,
+}
+
+impl Profile {
+    /// A profile for each of `width` columns.
+    pub fn of_columns(lines: &[Vec<Cell<'_>>], width: usize) -> Vec<Self> {
+        (0..width).map(|column| Self::of(lines.iter().filter_map(|line| line.get(column)))).collect()
+    }
+
+    pub fn of<'a>(cells: impl Iterator<Item = &'a Cell<'a>>) -> Self {
+        let mut profile = Self { least: f64::INFINITY, greatest: f64::NEG_INFINITY, ascends: true, ..Self::default() };
+        let mut seen = HashSet::default();
+        for cell in cells {
+            profile.cells += 1;
+            profile.empty += usize::from(cell.is_empty());
+            seen.insert(cell.text());
+            let Some(number) = cell.any_number() else {
+                profile.words += usize::from(!cell.is_missing());
+                continue;
+            };
+            let is_whole = number.fract() == 0.0;
+            profile.numbers += 1;
+            profile.fractions += usize::from(!is_whole);
+            profile.pointed += usize::from(is_whole && matches!(cell, Cell::Text(text) if text.contains('.')));
+            profile.ascends &= number >= profile.greatest;
+            profile.least = profile.least.min(number);
+            profile.greatest = profile.greatest.max(number);
+        }
+        Self { distinct: seen.len(), ..profile }
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.empty == self.cells
+    }
+
+    pub fn is_numeric(&self) -> bool {
+        self.numbers > 0 && self.numbers >= self.words
+    }
+
+    pub fn is_text(&self) -> bool {
+        self.words > self.numbers
+    }
+
+    pub fn is_unique(&self) -> bool {
+        self.distinct == self.cells && self.empty == 0
+    }
+
+    pub fn is_timestamps(&self) -> bool {
+        self.is_numeric() && self.least >= LEAST_TIMESTAMP
+    }
+
+    /// Ids are words or whole numbers, and are rarely left out.
+    pub fn could_be_ids(&self) -> bool {
+        self.is_text() || self.fractions == 0 && (self.numbers + self.words) * 10 >= self.cells * 9
+    }
+
+    /// Whether the column counts the lines from 0 or 1.
+    pub fn is_counter(&self) -> bool {
+        let spans_lines = self.greatest - self.least + 1.0 == self.cells as f64;
+        self.numbers == self.cells && self.fractions == 0 && self.is_unique() && self.ascends && spans_lines
+    }
+}

@@ -1,0 +1,224 @@
+//! Which fields of a table of triples are the ids, the value and the weight.
+
+use std::borrow::Cow;
+
+use super::{Cell, Decimal, Profile, excerpt};
+use crate::ingest::{DataReport, Field, FieldsReport, ReadError, Request};
+
+// Each list is in order of preference. Ids may also end in `id`, `idx`, `index` or `key`.
+const ROW_NAMES: &str = "user uid row customer member visitor reviewer account client session player student username \
+                         source src from u i";
+const COLUMN_NAMES: &str = "item iid column col movie product artist song track book isbn asin sku article business \
+                            anime game video film recipe content target dst to j";
+const VALUE_NAMES: &str = "rating ratings rate value val score stars overall count counts plays playcount clicks views \
+                           quantity";
+const WEIGHT_NAMES: &str = "weight weights sampleweight confidence";
+/// Fields that are never taken for want of a better one.
+const BYSTANDER_NAMES: &str = "timestamp time ts date datetime createdat updatedat unnamed0 index indexlevel0";
+
+/// A name without its case, spaces and punctuation.
+pub(crate) fn simplified(name: &str) -> String {
+    name.chars().filter(|letter| letter.is_alphanumeric()).flat_map(char::to_lowercase).collect()
+}
+
+/// The position of a name in one of the lists above.
+fn preference(list: &str, name: &str) -> Option<usize> {
+    let name = simplified(name);
+    let is_spelling =
+        |word: &str| name.strip_prefix(word).is_some_and(|end| matches!(end, "" | "id" | "idx" | "index" | "key"));
+    list.split(' ').position(is_spelling)
+}
+
+/// Whether a name is a usual one for ids.
+pub(crate) fn is_id_name(name: &str) -> bool {
+    simplified(name) == "id" || [ROW_NAMES, COLUMN_NAMES].iter().any(|list| preference(list, name).is_some())
+}
+
+/// Whether these are clearly the names of a table of triples.
+pub(crate) fn names_both_ids(names: &[impl AsRef<str>]) -> bool {
+    // A wide grid may well have columns called `i` and `j`, or `user` and `book`.
+    let has = |list| names.iter().any(|name| preference(list, name.as_ref()).is_some() && name.as_ref().len() > 1);
+    let is_short_form = names.len() <= 4
+        && names.windows(2).any(|pair| matches!([pair[0].as_ref(), pair[1].as_ref()], ["i", "j"] | ["u", "i"]));
+    names.len() <= 200
+        && (is_short_form || [ROW_NAMES, COLUMN_NAMES, VALUE_NAMES].into_iter().filter(|list| has(list)).count() >= 2)
+}
+
+/// One line of a table of triples.
+#[derive(Debug)]
+pub(crate) struct Entry<'a> {
+    pub row: Cow<'a, str>,
+    pub column: Cow<'a, str>,
+    pub value: f32,
+    pub weight: Option<f32>,
+}
+
+/// The position of each part of an entry in a line.
+#[derive(Debug, Clone)]
+pub(crate) struct Roles {
+    pub ids: [usize; 2],
+    pub value: Option<usize>,
+    pub weight: Option<usize>,
+    /// Whether each id field holds integers that were saved as floats.
+    pub pointed_ids: [bool; 2],
+}
+
+impl Roles {
+    /// Takes the fields that the options name, then those with usual names, then the first that are left.
+    pub fn choose(
+        names: Option<&[String]>,
+        profiles: &[Profile],
+        request: Request<'_>,
+        report: &mut DataReport,
+    ) -> Result<Self, ReadError> {
+        let mut fields = Fields { names, profiles, taken: vec![false; profiles.len()] };
+        let options = request.options;
+        let row = fields.take_given("row_field", options.row_field.as_ref())?;
+        let column = fields.take_given("column_field", options.column_field.as_ref())?;
+        let value = fields.take_given("value_field", options.value_field.as_ref())?;
+        let weight = fields.take_given("weight_field", options.weight_field.as_ref())?;
+
+        let row = row.or_else(|| fields.take_named(ROW_NAMES));
+        let column = column.or_else(|| fields.take_named(COLUMN_NAMES));
+        // A field called `weight` is the value where there is no other, as in lists of edges and play counts.
+        let value = value.or_else(|| fields.take_named(VALUE_NAMES)).or_else(|| fields.take_named(WEIGHT_NAMES));
+        let weight = weight.or_else(|| fields.take_named(WEIGHT_NAMES));
+        let all_named = row.is_some() && column.is_some() && value.is_some();
+
+        let row = row.or_else(|| fields.take_spare(|profile| !profile.is_empty()));
+        let column = column.or_else(|| fields.take_spare(|profile| !profile.is_empty()));
+        let (Some(row), Some(column)) = (row, column) else {
+            return Err(fields.lacking("a row id and a column id", "name them with `row_field` and `column_field`"));
+        };
+        let mut value = value.or_else(|| fields.take_spare(|profile| profile.is_numeric() && !profile.is_timestamps()));
+        if value.is_none() && !request.implicit {
+            let remedy = "name it with `value_field`, or set `task` to `implicit` if each line is a click";
+            value = Some(fields.take_spare(|_| true).ok_or_else(|| fields.lacking("a value", remedy))?);
+        }
+
+        let has_choice = (0..profiles.len())
+            .any(|at| fields.is_spare(at) && profiles[at].is_numeric() && !profiles[at].is_timestamps());
+        if let Some(value) = value.filter(|_| !all_named && has_choice) {
+            let [row, column, value] = [row, column, value].map(|at| excerpt(&fields.label(at)));
+            report.warnings.push(format!(
+                "took {row} and {column} as the ids and {value} as the value; \
+                 `row_field`, `column_field`, `value_field` and `weight_field` choose otherwise"
+            ));
+        }
+        let pointed_ids = [row, column].map(|at| profiles[at].cells > 0 && profiles[at].pointed == profiles[at].cells);
+        if pointed_ids.contains(&true) {
+            report.warnings.push("ids that were saved as floats were read as integers: `12.0` is the id `12`".into());
+        }
+        report.fields = Some(FieldsReport {
+            row: fields.label(row),
+            column: fields.label(column),
+            value: value.map(|at| fields.label(at)),
+            weight: weight.map(|at| fields.label(at)),
+            ignored: (0..profiles.len()).filter(|&at| !fields.taken[at]).take(100).map(|at| fields.label(at)).collect(),
+        });
+        Ok(Self { ids: [row, column], value, weight, pointed_ids })
+    }
+
+    /// The positions in use.
+    pub fn positions(&self) -> impl Iterator<Item = usize> {
+        self.ids.into_iter().chain(self.value).chain(self.weight)
+    }
+
+    /// The entry on a line, or `None` where its value is missing or its weight is 0.
+    pub fn entry<'a>(&self, line: &'a [Cell<'_>], decimal: Decimal) -> Result<Option<Entry<'a>>, ReadError> {
+        let cell = |at: usize| line.get(at).unwrap_or(&Cell::Null);
+        let id = |side: usize| match cell(self.ids[side]) {
+            cell if self.pointed_ids[side] => match cell.number(Decimal::Point) {
+                Some(number) => Cell::Real(number).id().map(|id| Cow::Owned(id.into_owned())),
+                None => cell.id(),
+            },
+            cell => cell.id(),
+        };
+        let value = self.value.map_or(Ok(1.0), |at| cell(at).value(decimal))?;
+        if value.is_nan() {
+            return Ok(None);
+        }
+        let weight = self.weight.map(|at| cell(at).value(decimal)).transpose()?;
+        if weight.is_some_and(|weight| weight.is_nan() || weight < 0.0) {
+            return Err(ReadError::Invalid(
+                "the weight is missing or negative; give every entry one of 0 or more".into(),
+            ));
+        }
+        let entry = Entry { row: id(0)?, column: id(1)?, value, weight };
+        Ok((weight != Some(0.0)).then_some(entry))
+    }
+}
+
+/// The fields of a table, each of which can be taken once.
+struct Fields<'a> {
+    names: Option<&'a [String]>,
+    profiles: &'a [Profile],
+    taken: Vec<bool>,
+}
+
+impl Fields<'_> {
+    fn name(&self, at: usize) -> Option<&str> {
+        self.names?.get(at).map(String::as_str)
+    }
+
+    fn label(&self, at: usize) -> String {
+        match self.name(at).filter(|name| !name.is_empty()) {
+            Some(name) => name.chars().take(100).collect(),
+            None => format!("column {}", at + 1),
+        }
+    }
+
+    fn take(&mut self, at: usize) -> usize {
+        self.taken[at] = true;
+        at
+    }
+
+    fn take_given(&mut self, option: &str, field: Option<&Field>) -> Result<Option<usize>, ReadError> {
+        let all = || 0..self.taken.len();
+        let by_position = |position: usize| position.checked_sub(1).filter(|at| all().contains(at));
+        let (found, wanted) = match field {
+            None => return Ok(None),
+            Some(Field::Position(position)) => (by_position(*position as usize), position.to_string()),
+            Some(Field::Name(name)) => {
+                let exact = all().find(|&at| self.name(at) == Some(name));
+                let loose = || all().find(|&at| self.name(at).is_some_and(|own| simplified(own) == simplified(name)));
+                (exact.or_else(loose).or_else(|| by_position(name.parse().ok()?)), excerpt(name))
+            }
+        };
+        match found {
+            Some(at) if !self.taken[at] => Ok(Some(self.take(at))),
+            Some(_) => Err(ReadError::Invalid(format!("option `{option}`: another option names field {wanted} too"))),
+            None => {
+                Err(ReadError::Invalid(format!("option `{option}`: there is no field {wanted} among {}", self.list())))
+            }
+        }
+    }
+
+    fn take_named(&mut self, list: &str) -> Option<usize> {
+        let free = (0..self.taken.len()).filter(|&at| !self.taken[at]);
+        let (_, at) = free.filter_map(|at| Some((preference(list, self.name(at)?)?, at))).min()?;
+        Some(self.take(at))
+    }
+
+    fn is_spare(&self, at: usize) -> bool {
+        let is_line_number = |name: &str| {
+            at == 0 && self.taken.len() > 3 && matches!(&*simplified(name), "" | "id") && self.profiles[0].is_unique()
+        };
+        !self.taken[at]
+            && !self.name(at).is_some_and(|name| is_line_number(name) || preference(BYSTANDER_NAMES, name).is_some())
+    }
+
+    fn take_spare(&mut self, suits: impl Fn(&Profile) -> bool) -> Option<usize> {
+        let at = (0..self.taken.len()).find(|&at| self.is_spare(at) && suits(&self.profiles[at]))?;
+        Some(self.take(at))
+    }
+
+    fn list(&self) -> String {
+        let labels: Vec<_> = (0..self.taken.len().min(12)).map(|at| excerpt(&self.label(at))).collect();
+        labels.join(", ") + if self.taken.len() > labels.len() { ", …" } else { "" }
+    }
+
+    fn lacking(&self, what: &str, remedy: &str) -> ReadError {
+        ReadError::Invalid(format!("each entry needs {what}, but the fields are {}; {remedy}", self.list()))
+    }
+}

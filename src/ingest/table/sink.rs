@@ -1,0 +1,148 @@
+//! Takes a table line by line from a format whose cells have types.
+
+use super::{Batch, Cell, Decimal, Entries, Grid, Profile, Roles, SAMPLE_CELLS, SAMPLE_LINES};
+use super::{choose_layout, has_row_labels, is_id_name};
+use crate::ingest::parsed::Parsed;
+use crate::ingest::{DataReport, Field, Layout, ReadError, Request};
+
+const BATCH_LINES: usize = 1 << 14;
+const SAMPLE_BYTES: usize = 16 << 20;
+
+pub(crate) trait LineSink {
+    /// Names the next column. Records may bring new names at any time.
+    fn add_name(&mut self, name: &str);
+
+    /// Tells the layout, where the format itself does.
+    fn declare(&mut self, _layout: Layout) {}
+
+    fn push(&mut self, line: &[Cell<'_>]) -> Result<(), ReadError>;
+
+    /// Whether a column's cells are still looked at.
+    fn wants(&self, _column: usize) -> bool {
+        true
+    }
+}
+
+/// Holds back the first lines to learn the layout, and then builds the matrix.
+pub(crate) struct MatrixSink<'a> {
+    request: Request<'a>,
+    report: &'a mut DataReport,
+    declared: Option<Layout>,
+    names: Vec<String>,
+    sample: Vec<Vec<Cell<'static>>>,
+    sample_bytes: usize,
+    builder: Option<Builder>,
+    width: usize,
+    lines: usize,
+}
+
+enum Builder {
+    Triples(Box<(Roles, Batch, Entries)>),
+    Grid(Box<Grid>),
+}
+
+impl<'a> MatrixSink<'a> {
+    pub fn new(request: Request<'a>, report: &'a mut DataReport) -> Self {
+        let (names, sample) = (Vec::new(), Vec::new());
+        Self { request, report, declared: None, names, sample, sample_bytes: 0, builder: None, width: 0, lines: 0 }
+    }
+
+    pub fn finish(mut self) -> Result<Parsed, ReadError> {
+        if self.builder.is_none() {
+            self.start()?;
+        }
+        match self.builder.expect("started above") {
+            Builder::Grid(grid) => Ok(grid.finish(self.report)),
+            Builder::Triples(parts) => {
+                let (_, batch, mut entries) = *parts;
+                entries.append(&batch, self.request.limits)?;
+                Ok(entries.finish(self.report))
+            }
+        }
+    }
+
+    /// Settles the layout and takes in the lines that were held back.
+    fn start(&mut self) -> Result<(), ReadError> {
+        let sample = std::mem::take(&mut self.sample);
+        let first = sample.first().ok_or_else(ReadError::no_entries)?;
+        let names = (!self.names.is_empty()).then_some(self.names.as_slice());
+        self.width = names.map_or(first.len(), <[String]>::len);
+        let profiles = Profile::of_columns(&sample, self.width);
+        let layout = self.declared.map_or_else(|| choose_layout(names, &profiles, self.request), Ok)?;
+        self.builder = Some(if layout == Layout::Grid {
+            // pandas stores its index last.
+            let is_label = |name: &String| name == "__index_level_0__" || name.len() > 1 && is_id_name(name);
+            let last = self.names.last().is_some_and(is_label) || profiles.last().is_some_and(Profile::is_text);
+            let found = if has_row_labels(names, &profiles) { Some(0) } else { last.then(|| self.width - 1) };
+            let label = match self.request.options.row_labels {
+                Some(wanted) => wanted.then_some(found.unwrap_or(0)),
+                None => found.filter(|_| self.declared.is_none()),
+            };
+            Builder::Grid(Box::new(Grid::new(names, self.width, label)?))
+        } else {
+            // The fourth item of `"entries": [[row, column, value, weight]]`.
+            let has_weights = self.declared.is_some() && names.is_none() && self.width == 4;
+            let mut options = self.request.options.clone();
+            if has_weights && profiles[3].is_numeric() && !profiles[3].is_timestamps() && options.value_field.is_none()
+            {
+                options.weight_field.get_or_insert(Field::Position(4));
+            }
+            let roles = Roles::choose(names, &profiles, Request { options: &options, ..self.request }, self.report)?;
+            Builder::Triples(Box::new((roles, Batch::default(), Entries::default())))
+        });
+        sample.iter().try_for_each(|line| self.push(line))
+    }
+}
+
+impl LineSink for MatrixSink<'_> {
+    fn add_name(&mut self, name: &str) {
+        self.names.push(name.into());
+    }
+
+    fn declare(&mut self, layout: Layout) {
+        self.declared = Some(layout);
+    }
+
+    fn push(&mut self, line: &[Cell<'_>]) -> Result<(), ReadError> {
+        let Some(builder) = &mut self.builder else {
+            let cost = |cell: &Cell<'_>| SAMPLE_BYTES / SAMPLE_CELLS + cell.heap_bytes();
+            self.sample_bytes += line.iter().map(cost).sum::<usize>();
+            self.sample.push(line.iter().map(Cell::to_static).collect());
+            let is_enough = self.sample.len() >= SAMPLE_LINES || self.sample_bytes >= SAMPLE_BYTES;
+            return if is_enough { self.start() } else { Ok(()) };
+        };
+        self.lines += 1;
+        let (number, limits) = (self.lines, self.request.limits);
+        match builder {
+            Builder::Grid(grid) => {
+                let mut padded = Vec::new();
+                if !self.names.is_empty() && line.len() < self.width {
+                    padded.extend(line.iter().cloned().chain(std::iter::repeat(Cell::Null)).take(self.width));
+                }
+                let line = if padded.is_empty() { line } else { &padded };
+                grid.push(line, Decimal::Either, limits).map_err(|error| error.at(format_args!("row {number}")))
+            }
+            Builder::Triples(_) if self.names.is_empty() && line.len() != self.width => {
+                Err(ReadError::Invalid(format!(
+                    "entry {number} has {} item(s) where the first has {}; give each as [row, column, value]",
+                    line.len(),
+                    self.width
+                )))
+            }
+            Builder::Triples(parts) => {
+                let (roles, batch, entries) = &mut **parts;
+                batch.push(
+                    roles.entry(line, Decimal::Either).map_err(|error| error.at(format_args!("entry {number}")))?,
+                );
+                if batch.len() < BATCH_LINES { Ok(()) } else { entries.append(&std::mem::take(batch), limits) }
+            }
+        }
+    }
+
+    fn wants(&self, column: usize) -> bool {
+        match &self.builder {
+            Some(Builder::Triples(parts)) => parts.0.positions().any(|at| at == column),
+            _ => true,
+        }
+    }
+}

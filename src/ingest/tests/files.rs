@@ -1,0 +1,83 @@
+//! Writers of the binary formats.
+
+use std::io::{Cursor, Write};
+use std::sync::Arc;
+
+use parquet::data_type::{ByteArrayType, DoubleType, Int32Type};
+use parquet::file::writer::SerializedFileWriter;
+use parquet::schema::parser::parse_message_type;
+use zip::write::SimpleFileOptions;
+
+pub fn gzip(bytes: impl AsRef<[u8]>) -> Vec<u8> {
+    let mut encoder = flate2::write::GzEncoder::new(Vec::new(), flate2::Compression::fast());
+    encoder.write_all(bytes.as_ref()).unwrap();
+    encoder.finish().unwrap()
+}
+
+pub fn zip(members: &[(&str, Vec<u8>)]) -> Vec<u8> {
+    let mut archive = zip::ZipWriter::new(Cursor::new(Vec::new()));
+    for (name, bytes) in members {
+        archive
+            .start_file(*name, SimpleFileOptions::default().compression_method(zip::CompressionMethod::Stored))
+            .unwrap();
+        archive.write_all(bytes).unwrap();
+    }
+    archive.finish().unwrap().into_inner()
+}
+
+pub fn npy(item: &str, is_fortran: bool, shape: &str, body: &[u8]) -> Vec<u8> {
+    let order = if is_fortran { "True" } else { "False" };
+    let header = format!("{{'descr': '{item}', 'fortran_order': {order}, 'shape': ({shape}), }}\n");
+    [b"\x93NUMPY\x01\x00", &(header.len() as u16).to_le_bytes()[..], header.as_bytes(), body].concat()
+}
+
+pub fn floats(shape: &str, values: &[f64]) -> Vec<u8> {
+    npy("<f8", false, shape, bytemuck::cast_slice(values))
+}
+
+pub fn integers(values: &[i32]) -> Vec<u8> {
+    npy("<i4", false, &format!("{},", values.len()), bytemuck::cast_slice(values))
+}
+
+/// A 2 × 3 matrix as `scipy.sparse.save_npz` stores it.
+pub fn sparse(form: &str, data: Vec<u8>, indices: &[(&str, &[i32])]) -> Vec<u8> {
+    let mut members = vec![
+        ("format.npy", npy("|S3", false, "", form.as_bytes())),
+        ("shape.npy", integers(&[2, 3])),
+        ("data.npy", data),
+    ];
+    members.extend(indices.iter().map(|(name, values)| (*name, integers(values))));
+    zip(&members)
+}
+
+pub fn csr() -> Vec<u8> {
+    sparse("csr", floats("3,", &[1.0, 2.0, 3.0]), &[("indptr.npy", &[0, 2, 3]), ("indices.npy", &[0, 2, 1])])
+}
+
+/// A string, an `INT32` with the given annotation, and an optional double.
+pub fn parquet(annotation: &str, rows: &[(&str, i32, Option<f64>)]) -> Vec<u8> {
+    let schema = format!(
+        "message m {{ required binary user (STRING); required int32 item {annotation}; optional double rating; }}"
+    );
+    let schema = Arc::new(parse_message_type(&schema).unwrap());
+    let mut file = SerializedFileWriter::new(Vec::new(), schema, Default::default()).unwrap();
+    for rows in rows.chunks(2) {
+        let users: Vec<_> = rows.iter().map(|row| row.0.into()).collect();
+        let items: Vec<_> = rows.iter().map(|row| row.1).collect();
+        let ratings: Vec<_> = rows.iter().filter_map(|row| row.2).collect();
+        let present: Vec<_> = rows.iter().map(|row| row.2.is_some().into()).collect();
+        let mut group = file.next_row_group().unwrap();
+        for at in 0..3 {
+            let mut column = group.next_column().unwrap().unwrap();
+            match at {
+                0 => column.typed::<ByteArrayType>().write_batch(&users, None, None),
+                1 => column.typed::<Int32Type>().write_batch(&items, None, None),
+                _ => column.typed::<DoubleType>().write_batch(&ratings, Some(&present), None),
+            }
+            .unwrap();
+            column.close().unwrap();
+        }
+        group.close().unwrap();
+    }
+    file.into_inner().unwrap()
+}

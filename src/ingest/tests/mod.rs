@@ -1,0 +1,61 @@
+//! Whole files, from their bytes to the dataset.
+
+mod files;
+mod fuzz;
+mod json;
+mod limits;
+mod matrices;
+mod side_files;
+mod tables;
+
+use serde_json::{Value, json};
+
+use super::{Dataset, Limits, ReadError, ReadOptions, Sources, read};
+
+/// A job's files and options. `"task": "implicit"` may stand among the options.
+fn read_parts(parts: &[(&str, &[u8])], mut options: Value, limits: &Limits) -> Result<Dataset, ReadError> {
+    let folder = tempfile::tempdir().unwrap();
+    let save = |wanted: &str| {
+        let (name, bytes) = parts.iter().find(|(name, _)| *name == wanted)?;
+        std::fs::write(folder.path().join(name), bytes).unwrap();
+        Some(folder.path().join(name))
+    };
+    let sources = Sources {
+        data: save("data").unwrap(),
+        validation: save("validation"),
+        truth: save("truth"),
+        row_features: save("row_features"),
+        column_features: save("column_features"),
+    };
+    let implicit = options.as_object_mut().unwrap().remove("task").is_some();
+    read(&sources, &serde_json::from_value::<ReadOptions>(options).unwrap(), implicit, limits)
+}
+
+fn try_read(bytes: impl AsRef<[u8]>, options: Value) -> Result<Dataset, ReadError> {
+    read_parts(&[("data", bytes.as_ref())], options, &Limits::default())
+}
+
+#[track_caller]
+fn dataset(bytes: impl AsRef<[u8]>) -> Dataset {
+    try_read(bytes, json!({})).unwrap()
+}
+
+/// Every entry as `row/column=value`.
+fn cells(data: &Dataset) -> String {
+    let mut cells = Vec::new();
+    data.observations.for_each(|row, column, value| {
+        cells.push(format!("{}/{}={value}", data.row_ids.name(row as u32), data.column_ids.name(column as u32)));
+    });
+    cells.join(" ")
+}
+
+/// The entries, or else the message, so that a table of cases shows either when it fails.
+fn outcome(bytes: impl AsRef<[u8]>, options: Value) -> String {
+    try_read(bytes, options).map_or_else(|error| format!("refused: {error}"), |data| cells(&data))
+}
+
+#[track_caller]
+fn assert_refused(bytes: impl AsRef<[u8]>, options: Value, naming: &str) {
+    let outcome = outcome(bytes, options);
+    assert!(outcome.starts_with("refused") && outcome.contains(naming), "expected {naming:?} in: {outcome}");
+}

@@ -1,0 +1,166 @@
+//! Tells titles and the header from the first line of data.
+
+use super::dialect::{Mark, Sample, is_comment};
+use crate::ingest::table::{Cell, Profile, excerpt, is_id_name, names_both_ids};
+use crate::ingest::{DataReport, Field, Layout, ReadOptions};
+
+/// A table begins within this many lines that are not comments or blank.
+const MOST_TITLES: usize = 30;
+
+/// The top of a table.
+#[derive(Debug)]
+pub(super) struct Top {
+    pub names: Option<Vec<String>>,
+    /// The first line of data, in the sample and in the file.
+    pub first: usize,
+    pub start: Mark,
+    pub width: usize,
+}
+
+impl Top {
+    pub fn find(sample: &Sample<'_>, options: &ReadOptions, report: &mut DataReport) -> Self {
+        let judge = Judge::new(sample);
+        let named = judge.named_header().filter(|_| options.header != Some(false) && options.skip_lines.is_none());
+        let titles = named.unwrap_or_else(|| if options.skip_lines.is_some() { 0 } else { judge.titles() });
+        let has_header = options.header.unwrap_or_else(|| named.is_some() || judge.is_header(titles, options, report));
+        let first = titles + usize::from(has_header);
+        let names = has_header.then(|| {
+            let corner = judge.lacks_corner(titles).then(String::new);
+            corner
+                .into_iter()
+                .chain(sample.lines[titles].iter().map(|cell| cell.text().trim().to_owned()))
+                .collect::<Vec<_>>()
+        });
+        if let Some(title) = sample.lines[..titles].iter().find(|line| !is_comment(line)) {
+            let words: Vec<_> = title.iter().take(10).map(Cell::text).collect();
+            let title = excerpt(words.join(" ").trim());
+            report.warnings.push(format!(
+                "skipped {titles} line(s) above the table, such as {title}; `skip_lines` sets the number"
+            ));
+        }
+        let start = sample.marks[first];
+        report.header = Some(has_header);
+        report.skipped_lines += start.lines_before - usize::from(has_header);
+        Self { width: names.as_ref().map_or(sample.width, Vec::len), names, first, start }
+    }
+}
+
+/// Compares the first lines of a sample with the later ones.
+pub(super) struct Judge<'s, 'a> {
+    lines: &'s [Vec<Cell<'a>>],
+    width: usize,
+    /// Of the later half of the lines.
+    profiles: Vec<Profile>,
+}
+
+impl<'s, 'a> Judge<'s, 'a> {
+    pub fn new(sample: &'s Sample<'a>) -> Self {
+        let later = &sample.lines[sample.lines.len() / 2..];
+        Self {
+            lines: &sample.lines,
+            width: sample.width,
+            profiles: Profile::of_columns(&later[..later.len().min(100)], sample.width),
+        }
+    }
+
+    /// The cells of a line that stand above numbers.
+    fn above_numbers(&self, at: usize) -> impl Iterator<Item = &Cell<'a>> {
+        self.lines[at].iter().zip(&self.profiles).filter(|(_, profile)| profile.is_numeric()).map(|(cell, _)| cell)
+    }
+
+    fn is_data(&self, at: usize) -> bool {
+        let has_number = self.above_numbers(at).any(|cell| cell.any_number().is_some());
+        self.lines[at].len() == self.width && has_number && !self.above_numbers(at).any(Cell::is_word)
+    }
+
+    fn column_below(&self, at: usize, column: usize) -> impl Iterator<Item = &Cell<'a>> {
+        self.lines[at + 1..].iter().filter_map(move |line| line.get(column))
+    }
+
+    /// The line that has the usual names of a table of triples, if one comes before any data.
+    fn named_header(&self) -> Option<usize> {
+        let has_numbers = self.profiles.iter().any(Profile::is_numeric);
+        let candidates = if has_numbers { self.lines.len().min(MOST_TITLES) } else { self.titles() + 1 };
+        (0..candidates).take_while(|&at| !self.is_data(at)).find(|&at| {
+            let is_prose =
+                self.lines[at].len() > self.width && self.lines[at][self.width..].iter().any(|cell| !cell.is_empty());
+            (!is_prose || !is_comment(&self.lines[at]) && self.titles() <= at)
+                && names_both_ids(&self.lines[at].iter().map(Cell::text).collect::<Vec<_>>())
+        })
+    }
+
+    /// How many lines are titles or comments. The last line never is.
+    pub fn titles(&self) -> usize {
+        let is_title = |at: usize| {
+            let line = &self.lines[at];
+            let mut filled = line.iter().filter(|cell| !cell.is_empty());
+            let begins_with_word = filled.next().is_some_and(Cell::is_word);
+            let is_alone = filled.next().is_none() && self.width > 1 && !(self.width == 2 && line[0].is_empty());
+            let is_irregular = line.len() != self.width && !self.lacks_corner(at) && !self.lacks_empty_end(at);
+            let is_remark = is_comment(line) && !self.is_data(at) && !self.lines.iter().all(|line| is_comment(line));
+            is_remark || at < MOST_TITLES && begins_with_word && (is_alone || is_irregular)
+        };
+        (0..self.lines.len() - 1).take_while(|&at| is_title(at)).count()
+    }
+
+    /// R writes no name above its row names.
+    fn lacks_corner(&self, at: usize) -> bool {
+        self.width > 3
+            && self.lines[at].len() + 1 == self.width
+            && !self.lacks_empty_end(at)
+            && self.lines[at].iter().all(Cell::is_word)
+            && at + 2 < self.lines.len()
+            && Profile::of(self.column_below(at, 0)).is_unique()
+            && (self.profiles[0].is_counter() || self.profiles[1..].iter().all(Profile::is_numeric))
+    }
+
+    /// The lines of data may end with a delimiter that the header does not have.
+    fn lacks_empty_end(&self, at: usize) -> bool {
+        self.lines[at].len() + 1 == self.width && self.profiles[self.width - 1].is_empty()
+    }
+
+    fn is_header(&self, at: usize, options: &ReadOptions, report: &mut DataReport) -> bool {
+        let line = &self.lines[at];
+        let fields = [&options.row_field, &options.column_field, &options.value_field, &options.weight_field];
+        let is_wanted = |cell: &Cell<'_>| {
+            fields.iter().any(|field| matches!(field, Some(Field::Name(name)) if cell.is_word() && name.eq_ignore_ascii_case(&cell.text())))
+        };
+        if self.lacks_corner(at)
+            || line.iter().any(is_wanted)
+            || line.len() < 200 && !self.is_data(at) && names_both_ids(&line.iter().map(Cell::text).collect::<Vec<_>>())
+        {
+            return true;
+        }
+        // Words above numbers, unless the line begins with an id that comes again.
+        let words = self.above_numbers(at).filter(|cell| cell.is_word()).count();
+        let numbers = self.above_numbers(at).filter(|cell| cell.any_number().is_some()).count();
+        let recurs = || self.column_below(at, 0).any(|cell| *cell == line[0] && !cell.is_empty());
+        if words > numbers && !recurs() {
+            return true;
+        }
+        if options.layout == Some(Layout::Triples) || at + 1 == self.lines.len() {
+            return false;
+        }
+        // A grid's columns may be numbered, as pandas writes them.
+        let (labels, first_column) = (Profile::of(line.iter().skip(1)), Profile::of(self.column_below(at, 0)));
+        let are_ids = |ids: &Profile| ids.cells > 0 && ids.is_unique() && ids.could_be_ids() && ids.pointed == 0;
+        let corner = &line[0];
+        let is_corner = corner.is_empty()
+            || corner.is_word() && (first_column.is_numeric() || is_id_name(&corner.text()) && corner.text().len() > 1);
+        if is_corner && are_ids(&labels) && are_ids(&first_column) {
+            return true;
+        }
+        let counts_from_zero =
+            line.len() > 1 && line.iter().enumerate().all(|(column, cell)| cell.text() == column.to_string());
+        let is_header = counts_from_zero
+            && (line.len() > 3
+                || self.profiles.iter().any(|column| column.fractions > 0 || column.pointed > 0 || column.is_text())
+                    && !recurs());
+        if is_header {
+            report
+                .warnings
+                .push("the first line, 0, 1, …, was taken as a header; set `header` to false if it is data".into());
+        }
+        is_header
+    }
+}

@@ -1,0 +1,182 @@
+//! Splits text into lines of cells.
+//!
+//! The `csv` crate has no delimiters of two characters or of any number of spaces, which ratings files use.
+
+use std::borrow::Cow;
+
+use crate::ingest::ReadError;
+use crate::ingest::table::{Cell, MAX_WIDTH, excerpt};
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Delimiter {
+    Byte(u8),
+    DoubleColon,
+    /// Any run of spaces and tabs.
+    Spaces,
+}
+
+impl Delimiter {
+    pub fn from_option(text: &str) -> Result<Self, ReadError> {
+        match text.as_bytes() {
+            b"::" => Ok(Self::DoubleColon),
+            b" " | b"space" => Ok(Self::Spaces),
+            b"tab" | b"\\t" => Ok(Self::Byte(b'\t')),
+            &[byte] if !byte.is_ascii_alphanumeric() && !b"\"\r\n.+-".contains(&byte) => Ok(Self::Byte(byte)),
+            _ => Err(ReadError::Invalid(format!(
+                "option `delimiter`: {} cannot part cells; give a character such as `;`, or `::`, `tab` or `space`",
+                excerpt(text)
+            ))),
+        }
+    }
+
+    pub fn name(self) -> String {
+        match self {
+            Self::Byte(b'\t') => "tab".into(),
+            Self::Byte(byte) => char::from(byte).into(),
+            Self::DoubleColon => "::".into(),
+            Self::Spaces => "space".into(),
+        }
+    }
+
+    /// The length of the delimiter at the start of some bytes, if one is there.
+    #[inline]
+    pub fn at_start(self, bytes: &[u8]) -> Option<usize> {
+        match (self, bytes) {
+            (Self::Byte(own), [byte, ..]) if own == *byte => Some(1),
+            (Self::DoubleColon, [b':', b':', ..]) => Some(2),
+            (Self::Spaces, [b' ' | b'\t', ..]) => Some(1),
+            _ => None,
+        }
+    }
+}
+
+/// The length of the line end at the start of some bytes, if one is there. The end of the text is one.
+#[inline]
+pub(super) fn line_end(bytes: &[u8]) -> Option<usize> {
+    match bytes {
+        [] => Some(0),
+        [b'\r', b'\n', ..] => Some(2),
+        [b'\n' | b'\r', ..] => Some(1),
+        _ => None,
+    }
+}
+
+/// A position in some text.
+#[derive(Debug, Clone)]
+pub(crate) struct Lines<'a> {
+    text: &'a str,
+    delimiter: Delimiter,
+    /// The bytes read so far.
+    pub offset: usize,
+    /// The lines read so far, counting those within quotes.
+    pub count: usize,
+    /// Whether a quote was still open at the end of the text.
+    pub met_open_quote: bool,
+}
+
+impl<'a> Lines<'a> {
+    pub fn new(text: &'a str, delimiter: Delimiter) -> Self {
+        Self { text, delimiter, offset: 0, count: 0, met_open_quote: false }
+    }
+
+    #[inline]
+    pub fn rest(&self) -> &'a [u8] {
+        &self.text.as_bytes()[self.offset..]
+    }
+
+    /// Reads a line into `cells`, of which it keeps one more than a table may have. False at the end of the text.
+    pub fn read(&mut self, cells: &mut Vec<Cell<'a>>) -> bool {
+        cells.clear();
+        if self.rest().is_empty() {
+            return false;
+        }
+        loop {
+            self.skip_padding();
+            let is_padding_only = self.delimiter == Delimiter::Spaces && line_end(self.rest()).is_some();
+            if !is_padding_only {
+                let cell = self.quoted().unwrap_or_else(|| self.unquoted());
+                if cells.len() <= MAX_WIDTH {
+                    cells.push(Cell::Text(cell));
+                }
+            }
+            if let Some(length) = line_end(self.rest()) {
+                self.offset += length;
+                self.count += 1;
+                return true;
+            }
+            self.offset += self.delimiter.at_start(self.rest()).unwrap_or(0);
+        }
+    }
+
+    fn skip_padding(&mut self) {
+        self.offset += self.padding(self.rest());
+    }
+
+    fn padding(&self, bytes: &[u8]) -> usize {
+        bytes
+            .iter()
+            .take_while(|&&byte| matches!(byte, b' ' | b'\t') && self.delimiter != Delimiter::Byte(byte))
+            .count()
+    }
+
+    fn ends_cell(&self, bytes: &[u8]) -> bool {
+        line_end(bytes).or_else(|| self.delimiter.at_start(bytes)).is_some()
+    }
+
+    fn unquoted(&mut self) -> Cow<'a, str> {
+        let (start, rest) = (self.offset, self.rest());
+        self.offset += (0..rest.len()).find(|&at| self.ends_cell(&rest[at..])).unwrap_or(rest.len());
+        self.text[start..self.offset].trim_end_matches([' ', '\t']).into()
+    }
+
+    /// A cell in quotes. One that only begins with a quote, like `"Cats" (1998)`, is left to be read as it stands.
+    fn quoted(&mut self) -> Option<Cow<'a, str>> {
+        let inside = self.rest().strip_prefix(b"\"")?;
+        let (mut length, mut has_escapes) = (0, false);
+        loop {
+            let Some(distance) = memchr::memchr(b'"', &inside[length..]) else {
+                self.met_open_quote = true;
+                return None;
+            };
+            length += distance;
+            if inside.get(length + 1) != Some(&b'"') {
+                break;
+            }
+            (length, has_escapes) = (length + 2, true);
+        }
+        let after = &inside[length + 1..];
+        let padding = if self.delimiter == Delimiter::Spaces { 0 } else { self.padding(after) };
+        if !self.ends_cell(&after[padding..]) {
+            return None;
+        }
+        let cell = &self.text[self.offset + 1..][..length];
+        self.count += cell.bytes().filter(|&byte| byte == b'\n').count();
+        self.offset += length + 2 + padding;
+        Some(if has_escapes { cell.replace("\"\"", "\"").into() } else { cell.into() })
+    }
+}
+
+pub(crate) fn is_blank(line: &[Cell<'_>]) -> bool {
+    line.iter().all(Cell::is_empty)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn split(text: &str, delimiter: Delimiter) -> Vec<Vec<String>> {
+        let (mut lines, mut cells, mut all) = (Lines::new(text, delimiter), Vec::new(), Vec::new());
+        while lines.read(&mut cells) {
+            all.push(cells.iter().map(|cell| cell.text().into_owned()).collect());
+        }
+        all
+    }
+
+    #[test]
+    fn quotes_padding_and_line_ends() {
+        let text = "a , \" b,\"\"c\"\"\n\" ,\r\"Cats\" (1998),5\",x\r\n";
+        assert_eq!(split(text, Delimiter::Byte(b',')), [["a", " b,\"c\"\n", ""], ["\"Cats\" (1998)", "5\"", "x"]]);
+        assert_eq!(split("  1 \t \"a b\" 3  \n4 5 6", Delimiter::Spaces), [["1", "a b", "3"], ["4", "5", "6"]]);
+        assert_eq!(split("1::a: b::3", Delimiter::DoubleColon), [["1", "a: b", "3"]]);
+    }
+}

@@ -1,0 +1,102 @@
+//! Tables in delimited text.
+
+mod blocks;
+mod decode;
+mod dialect;
+mod header;
+mod lines;
+mod triples;
+
+pub(super) use blocks::{Blocks, check_width};
+pub(super) use decode::{Decoder, decode_head, with_text};
+use dialect::Sample;
+use header::{Judge, Top};
+pub(super) use lines::is_blank;
+use lines::{Delimiter, Lines};
+use triples::TriplesParser;
+
+use super::parsed::Parsed;
+use super::table::{Cell, Decimal, Grid, LineSink, Profile, Roles, choose_layout, has_row_labels};
+use super::{DataReport, Layout, ReadError, ReadOptions, Request};
+
+pub(super) fn read_matrix(
+    decoder: &mut Decoder,
+    request: Request<'_>,
+    report: &mut DataReport,
+) -> Result<Parsed, ReadError> {
+    let options = request.options;
+    let mut blocks = Blocks::new(decoder);
+    let sample = Sample::take(blocks.head()?, options)?;
+    let Top { names, first, start, width } = Top::find(&sample, options, report);
+    let (names, lines, delimiter) = (names.as_deref(), &sample.lines[first..], sample.delimiter);
+    if lines.is_empty() {
+        return Err(ReadError::no_entries());
+    }
+    let profiles = Profile::of_columns(lines, width);
+    report.delimiter = Some(delimiter.name());
+    let find_decimal = |is_value: &dyn Fn(usize) -> bool, report: &mut DataReport| {
+        let values = lines.iter().flat_map(|line| line.iter().enumerate().filter(|(at, _)| is_value(*at)));
+        let detect = || Ok(Decimal::detect(values.map(|(_, cell)| cell)));
+        let decimal = options.decimal.as_deref().map_or_else(detect, Decimal::from_option)?;
+        report.decimal = decimal.mark().map(String::from);
+        Ok::<_, ReadError>(decimal)
+    };
+
+    if choose_layout(names, &profiles, request)? == Layout::Triples {
+        let roles = Roles::choose(names, &profiles, request, report)?;
+        let decimal = find_decimal(&|at| [roles.value, roles.weight].contains(&Some(at)), report)?;
+        blocks.skip(start.offset);
+        return TriplesParser { delimiter, decimal, roles, names, width }.parse(
+            &mut blocks,
+            start.lines_before,
+            request.limits,
+            report,
+        );
+    }
+
+    let is_labelled = options.row_labels.unwrap_or_else(|| has_row_labels(names, &profiles));
+    let decimal = find_decimal(&|at| at > 0 || !is_labelled, report)?;
+    let ends_with_delimiter =
+        width > 1 && profiles[width - 1].is_empty() && names.is_none_or(|names| names[width - 1].is_empty());
+    if ends_with_delimiter {
+        report.warnings.push("every line ends with a delimiter, which was not counted as a column".into());
+    }
+    let grid = Grid::new(names, width - usize::from(ends_with_delimiter), is_labelled.then_some(0))?;
+    blocks.skip(start.offset);
+    read_grid(grid, &mut blocks, (delimiter, decimal), start.lines_before, request, report)
+}
+
+fn read_grid(
+    mut grid: Grid,
+    blocks: &mut Blocks<'_>,
+    (delimiter, decimal): (Delimiter, Decimal),
+    lines_before: usize,
+    request: Request<'_>,
+    report: &mut DataReport,
+) -> Result<Parsed, ReadError> {
+    // Without labels, a line of bare delimiters is a row whose values are all missing, unless only such lines follow.
+    let (width, mut empty_rows) = (grid.width(), 0);
+    blocks.for_each_line(delimiter, lines_before, |line| {
+        if is_blank(line) {
+            let may_be_row = !grid.has_row_labels() && line.len() >= width.max(2);
+            *if may_be_row { &mut empty_rows } else { &mut report.skipped_lines } += 1;
+            return Ok(());
+        }
+        for _ in 0..std::mem::take(&mut empty_rows) {
+            grid.push(&vec![Cell::Null; width], decimal, request.limits)?;
+        }
+        let has_empty_end = line.get(width..).is_some_and(is_blank);
+        grid.push(if has_empty_end { &line[..width] } else { line }, decimal, request.limits)
+    })?;
+    report.skipped_lines += empty_rows;
+    Ok(grid.finish(report))
+}
+
+/// Gives a sink every line below the titles, the header included.
+pub(super) fn read_lines(decoder: &mut Decoder, sink: &mut impl LineSink) -> Result<(), ReadError> {
+    let mut blocks = Blocks::new(decoder);
+    let sample = Sample::take(blocks.head()?, &ReadOptions::default())?;
+    let (delimiter, start) = (sample.delimiter, sample.marks[Judge::new(&sample).titles()]);
+    blocks.skip(start.offset);
+    blocks.for_each_line(delimiter, start.lines_before, |line| if is_blank(line) { Ok(()) } else { sink.push(line) })
+}

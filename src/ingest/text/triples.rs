@@ -1,0 +1,205 @@
+//! Parses lines of triples on all cores.
+
+use rayon::prelude::*;
+
+use super::blocks::BLOCK_BYTES;
+use super::lines::line_end;
+use super::{Blocks, Delimiter, Lines, is_blank};
+use crate::ingest::parsed::Parsed;
+use crate::ingest::table::{Batch, Cell, Decimal, Entries, Roles};
+use crate::ingest::{DataReport, Limits, ReadError};
+
+const BLOCKS_PER_THREAD: usize = 4;
+
+/// All that is needed to parse any block of a file.
+pub(super) struct TriplesParser<'a> {
+    pub delimiter: Delimiter,
+    pub decimal: Decimal,
+    pub roles: Roles,
+    pub names: Option<&'a [String]>,
+    pub width: usize,
+}
+
+#[derive(Default)]
+struct ParsedBlock {
+    batch: Batch,
+    /// Up to and including the one with the error.
+    lines: usize,
+    skipped: usize,
+    error: Option<ReadError>,
+}
+
+impl TriplesParser<'_> {
+    /// While one group of blocks is parsed, the group before it is numbered and the one after it is read.
+    /// Numbering goes in file order, so the result does not depend on the number of threads.
+    pub fn parse(
+        &self,
+        blocks: &mut Blocks<'_>,
+        mut lines_before: usize,
+        limits: &Limits,
+        report: &mut DataReport,
+    ) -> Result<Parsed, ReadError> {
+        let mut entries = Entries::default();
+        let (mut texts, mut parsed) = (self.read_group(blocks)?, Vec::<ParsedBlock>::new());
+        while !texts.is_empty() || !parsed.is_empty() {
+            let number_and_read = || {
+                for block in parsed {
+                    lines_before += block.lines;
+                    report.skipped_lines += block.skipped;
+                    if let Some(error) = block.error {
+                        return Err(error.at(format_args!("line {lines_before}")));
+                    }
+                    entries.append(&block.batch, limits)?;
+                }
+                self.read_group(blocks)
+            };
+            let parse = || texts.into_par_iter().with_max_len(1).map(|text| self.parse_block(&text)).collect();
+            let (next, done) = rayon::join(number_and_read, parse);
+            (texts, parsed) = (next?, done);
+        }
+        Ok(entries.finish(report))
+    }
+
+    fn read_group(&self, blocks: &mut Blocks<'_>) -> Result<Vec<String>, ReadError> {
+        let (mut group, mut bytes) = (Vec::new(), 0);
+        while bytes < BLOCK_BYTES * BLOCKS_PER_THREAD * rayon::current_num_threads().min(16)
+            && let Some(block) = blocks.next(Some(self.delimiter))?
+        {
+            bytes += block.len();
+            group.push(block);
+        }
+        Ok(group)
+    }
+
+    fn parse_block(&self, text: &str) -> ParsedBlock {
+        let Roles { ids, value, weight, pointed_ids } = self.roles;
+        let may_be_plain = (ids, value, weight, pointed_ids) == ([0, 1], Some(2), None, [false; 2]);
+        let (mut block, mut lines, mut cells) = (ParsedBlock::default(), Lines::new(text, self.delimiter), Vec::new());
+        while block.error.is_none() {
+            while may_be_plain && let Some(length) = self.plain_line(lines.rest(), &mut block.batch) {
+                lines.offset += length;
+                lines.count += 1;
+            }
+            if !lines.read(&mut cells) {
+                break;
+            }
+            block.error = self.any_line(&cells, &mut block).err();
+        }
+        ParsedBlock { lines: lines.count, ..block }
+    }
+
+    fn any_line(&self, line: &[Cell<'_>], block: &mut ParsedBlock) -> Result<(), ReadError> {
+        // Files that were joined together repeat their header.
+        let repeats = |names: &[String]| {
+            names.len() == line.len()
+                && names.iter().zip(line).all(|(name, cell)| cell.text().trim_start_matches('\u{feff}') == name)
+        };
+        if is_blank(line) || self.names.is_some_and(|names| repeats(names) && line.iter().any(Cell::is_word)) {
+            block.skipped += 1;
+            return Ok(());
+        }
+        let is_short = self.roles.positions().any(|at| at >= line.len());
+        if is_short || line.get(self.width..).is_some_and(|extra| !is_blank(extra)) {
+            return Err(ReadError::Invalid(format!(
+                "there are {} cell(s) where the table has {}; quote any id that contains the delimiter ({}), or set `delimiter`",
+                line.len(),
+                self.width,
+                self.delimiter.name()
+            )));
+        }
+        block.batch.push(self.roles.entry(line, self.decimal)?);
+        Ok(())
+    }
+
+    /// The fast path, for lines like `17,204,3.5`: adds the entry and gives the line's length.
+    /// It takes only what [`Self::any_line`] would read in the same way.
+    #[inline]
+    fn plain_line(&self, line: &[u8], batch: &mut Batch) -> Option<usize> {
+        let (row, rest) = plain_id(line)?;
+        let (column, rest) = plain_id(&rest[self.delimiter.at_start(rest)?..])?;
+        let (value, mut rest) = self.plain_value(&rest[self.delimiter.at_start(rest)?..])?;
+        for _ in 3..self.width {
+            let Some(length) = self.delimiter.at_start(rest) else { break };
+            let ignored =
+                rest[length..].iter().take_while(|byte| byte.is_ascii_alphanumeric() || matches!(byte, b'-' | b'.'));
+            rest = &rest[length + ignored.count()..];
+        }
+        let length = line.len() - rest.len() + line_end(rest)?;
+        batch.push_small(row, column, value).then_some(length)
+    }
+
+    #[inline]
+    fn plain_value<'b>(&self, bytes: &'b [u8]) -> Option<(f32, &'b [u8])> {
+        const POWERS_OF_TEN: [f64; 8] = [1e0, 1e1, 1e2, 1e3, 1e4, 1e5, 1e6, 1e7];
+        let is_negative = bytes.first() == Some(&b'-');
+        let (mut mantissa, whole_digits, mut rest) = digits(0, &bytes[usize::from(is_negative)..]);
+        let mut fraction_digits = 0;
+        let mark = if self.decimal == Decimal::Comma { b',' } else { b'.' };
+        if rest.first() == Some(&mark) && self.delimiter != Delimiter::Byte(mark) {
+            (mantissa, fraction_digits, rest) = digits(mantissa, &rest[1..]);
+        }
+        if (1..8).contains(&whole_digits) && fraction_digits < 8 && !matches!(rest, [b'e' | b'E', ..]) {
+            // Both numbers are exact, so the quotient is the correctly rounded one.
+            let size = (mantissa as i64 as f64 / POWERS_OF_TEN[fraction_digits]) as f32;
+            return Some((if is_negative { -size } else { size }, rest));
+        }
+        let (number, length) = fast_float2::parse_partial::<f64, _>(bytes).ok().filter(|_| mark == b'.')?;
+        (number as f32).is_finite().then_some((number as f32, &bytes[length..]))
+    }
+}
+
+/// Appends leading digits to a number. Also gives their count and what follows them.
+#[inline]
+fn digits(mut number: u64, bytes: &[u8]) -> (u64, usize, &[u8]) {
+    let mut count = 0;
+    while let Some(digit @ 0..=9) = bytes.get(count).map(|byte| byte.wrapping_sub(b'0')) {
+        number = number.wrapping_mul(10).wrapping_add(digit.into());
+        count += 1;
+    }
+    (number, count, &bytes[count..])
+}
+
+/// An id of up to seven digits without a leading zero, found without a branch for each digit.
+#[inline]
+fn plain_id(bytes: &[u8]) -> Option<(u32, &[u8])> {
+    const EACH: u64 = 0x0101_0101_0101_0101;
+    let word = u64::from_le_bytes(*bytes.first_chunk()?) ^ (EACH * u64::from(b'0'));
+    // A byte of `word` is now 0 to 9 where there was a digit, and adding 0x76 sets the top bit of any other.
+    let count = ((word | word.wrapping_add(EACH * 0x76)) & (EACH * 0x80)).trailing_zeros() as usize / 8;
+    if !(1..8).contains(&count) || count > 1 && bytes[0] == b'0' {
+        return None;
+    }
+    // Joins neighbouring digits, then pairs, then fours.
+    let ones = word << (64 - 8 * count);
+    let pairs = (ones.wrapping_mul(10 << 8 | 1) >> 8) & 0x00ff_00ff_00ff_00ff;
+    let fours = (pairs.wrapping_mul(100 << 16 | 1) >> 16) & 0x0000_ffff_0000_ffff;
+    Some(((fours.wrapping_mul(10_000 << 32 | 1) >> 32) as u32, &bytes[count..]))
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+    use proptest::test_runner::RngSeed;
+
+    use super::*;
+
+    proptest! {
+        #![proptest_config(ProptestConfig { cases: 2000, rng_seed: RngSeed::Fixed(0), failure_persistence: None, ..ProptestConfig::default() })]
+
+        #[test]
+        fn the_fast_path_agrees_with_the_general_one(
+            line in "[0-9]{1,8};[0-9]{1,8};-?[0-9]{0,9}([.,][0-9]{0,10})?(e-?[0-9]{1,2})?(;[0-9a-c. ]{0,3}){0,2}\r?\n{8}",
+            decimal in prop::sample::select(&[Decimal::Point, Decimal::Comma, Decimal::Either]),
+        ) {
+            let roles = Roles { ids: [0, 1], value: Some(2), weight: None, pointed_ids: [false; 2] };
+            let parser = TriplesParser { delimiter: Delimiter::Byte(b';'), decimal, roles, names: None, width: 4 };
+            let mut fast = Batch::default();
+            if let Some(length) = parser.plain_line(line.as_bytes(), &mut fast) {
+                let (mut lines, mut cells, mut general) = (Lines::new(&line, parser.delimiter), Vec::new(), ParsedBlock::default());
+                lines.read(&mut cells);
+                prop_assert!(parser.any_line(&cells, &mut general).is_ok());
+                prop_assert_eq!((fast, length), (general.batch, lines.offset));
+            }
+        }
+    }
+}
