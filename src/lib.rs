@@ -5,6 +5,7 @@ mod ingest;
 mod matrix;
 mod prior;
 mod solver;
+mod store;
 
 pub use channel::Channel;
 pub use ingest::{

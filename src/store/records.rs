@@ -1,0 +1,83 @@
+//! The rows, as they are stored.
+
+use serde::{Deserialize, Serialize};
+use sqlx::FromRow;
+use utoipa::ToSchema;
+use uuid::Uuid;
+
+/// Where a job stands.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
+#[serde(rename_all = "snake_case")]
+pub(crate) enum Status {
+    Queued,
+    Running,
+    Succeeded,
+    Failed,
+    Canceled,
+}
+
+impl Status {
+    const ALL: [Self; 5] = [Self::Queued, Self::Running, Self::Succeeded, Self::Failed, Self::Canceled];
+
+    pub fn as_str(self) -> &'static str {
+        match self {
+            Self::Queued => "queued",
+            Self::Running => "running",
+            Self::Succeeded => "succeeded",
+            Self::Failed => "failed",
+            Self::Canceled => "canceled",
+        }
+    }
+
+    /// A job that has ended never changes again.
+    pub fn has_ended(self) -> bool {
+        !matches!(self, Self::Queued | Self::Running)
+    }
+}
+
+impl TryFrom<String> for Status {
+    type Error = String;
+
+    fn try_from(text: String) -> Result<Self, String> {
+        Self::ALL.into_iter().find(|status| status.as_str() == text).ok_or(text)
+    }
+}
+
+/// A row of `jobs`. The migration describes the columns.
+#[derive(Debug, Clone, PartialEq, FromRow)]
+pub(crate) struct JobRecord {
+    #[sqlx(try_from = "String")]
+    pub id: Uuid,
+    #[sqlx(try_from = "String")]
+    pub status: Status,
+    pub spec: String,
+    pub data: String,
+    pub progress: Option<String>,
+    pub result: Option<String>,
+    pub error: Option<String>,
+    pub created_at: i64,
+    pub started_at: Option<i64>,
+    pub finished_at: Option<i64>,
+    pub memory_bytes: i64,
+    pub claims: i64,
+    pub attempts: i64,
+    pub last_event: i64,
+    pub warm_start: Option<String>,
+    pub fingerprint: Option<String>,
+}
+
+/// One iteration's progress. Ids count from 1 within a job, through all its attempts.
+#[derive(Debug, Clone, PartialEq, FromRow)]
+pub(crate) struct EventRecord {
+    pub id: i64,
+    pub data: String,
+}
+
+/// A name and the job that it points to.
+#[derive(Debug, Clone, FromRow)]
+pub(crate) struct NameRecord {
+    pub name: String,
+    #[sqlx(try_from = "String")]
+    pub job_id: Uuid,
+    pub updated_at: i64,
+}
