@@ -2,6 +2,7 @@
 
 mod channel;
 mod ingest;
+mod jobs;
 mod matrix;
 mod prior;
 mod solver;
