@@ -4,6 +4,7 @@ mod channel;
 mod ingest;
 mod jobs;
 mod matrix;
+mod numeric;
 mod prior;
 mod solver;
 mod store;

@@ -1,8 +1,23 @@
 //! Priors on the rows of U and V.
 
+mod alphabet;
+mod bernoulli_gaussian;
+mod binary;
+mod community;
+mod constant_modulus;
+mod entrywise;
+mod gaussian;
+mod laplace;
+mod nonnegative;
+#[cfg(test)]
+mod tests;
+
 use rand_xoshiro::Xoshiro256PlusPlus;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
+
+/// The largest size of a parameter, and the reciprocal of the smallest variance.
+const MAX_PARAMETER: f64 = 1e30;
 
 /// What is known of a factor matrix beforehand. A parameter left out is learned.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize, ToSchema)]
@@ -47,6 +62,72 @@ impl Default for Prior {
     }
 }
 
+impl Prior {
+    /// The prior's `type` on the wire.
+    pub(crate) fn name(&self) -> &'static str {
+        match self {
+            Self::Gaussian { .. } => "gaussian",
+            Self::Binary {} => "binary",
+            Self::BernoulliGaussian { .. } => "bernoulli_gaussian",
+            Self::Alphabet { .. } => "alphabet",
+            Self::Nonnegative {} => "nonnegative",
+            Self::Laplace {} => "laplace",
+            Self::ConstantModulus {} => "constant_modulus",
+            Self::Community {} => "community",
+        }
+    }
+
+    /// Whether the prior says more than a Gaussian one centred on zero does.
+    pub(crate) fn is_structured(&self) -> bool {
+        !matches!(self, Self::Gaussian { mean, .. } if mean.unwrap_or(0.0) == 0.0)
+    }
+
+    /// Whether the prior ties a row's entries together, so that its [`Density`] needs whole rows.
+    pub(crate) fn couples_entries(&self) -> bool {
+        matches!(self, Self::ConstantModulus {} | Self::Community {})
+    }
+
+    /// Says which parameter is out of range, if any is.
+    pub(crate) fn check(&self) -> Result<(), String> {
+        let range = |name: &str, value: &Option<f64>, low: f64, high: f64| match value {
+            Some(value) if !(low..=high).contains(value) => {
+                Err(format!("`{name}` is {value}, which is not between {low:e} and {high:e}; leave it out to learn it"))
+            }
+            _ => Ok(()),
+        };
+        match self {
+            Self::Gaussian { mean, variance } => {
+                range("mean", mean, -MAX_PARAMETER, MAX_PARAMETER)?;
+                range("variance", variance, 1.0 / MAX_PARAMETER, MAX_PARAMETER)
+            }
+            Self::BernoulliGaussian { density, variance } => {
+                range("density", density, bernoulli_gaussian::MIN_DENSITY, 1.0)?;
+                range("variance", variance, 1.0 / MAX_PARAMETER, MAX_PARAMETER)
+            }
+            Self::Alphabet { values, probabilities } => alphabet::check(values, probabilities.as_deref()),
+            _ => Ok(()),
+        }
+    }
+
+    /// The prior on rows of `rank` entries, scaled to unit power. It must have passed [`Prior::check`].
+    pub(crate) fn density(&self, rank: usize) -> Box<dyn Density> {
+        match self {
+            Self::Gaussian { mean, variance } => Box::new(gaussian::Gaussian::new(*mean, *variance)),
+            Self::Binary {} => Box::new(binary::Binary),
+            Self::BernoulliGaussian { density, variance } => {
+                Box::new(bernoulli_gaussian::BernoulliGaussian::new(*density, *variance))
+            }
+            Self::Alphabet { values, probabilities } => {
+                Box::new(alphabet::Alphabet::new(values, probabilities.as_deref()))
+            }
+            Self::Nonnegative {} => Box::new(nonnegative::Nonnegative),
+            Self::Laplace {} => Box::new(laplace::Laplace),
+            Self::ConstantModulus {} => Box::new(constant_modulus::ConstantModulus { rank }),
+            Self::Community {} => Box::new(community::Community { rank }),
+        }
+    }
+}
+
 /// Which point of the posterior a fit returns.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
 #[serde(rename_all = "snake_case")]
@@ -77,6 +158,14 @@ pub(crate) trait Density: Send + Sync {
 
     /// The proximal map of `noise` × the penalty, and `noise` × its derivative.
     fn proximal(&self, seen: &[f32], noise: &[f32], peak: &mut [f32], variance: &mut [f32]);
+
+    /// [`Density::denoise`] or [`Density::proximal`], whichever the estimator calls for.
+    fn estimate(&self, estimator: Estimator, seen: &[f32], noise: &[f32], point: &mut [f32], variance: &mut [f32]) {
+        match estimator {
+            Estimator::Mmse => self.denoise(seen, noise, point, variance),
+            Estimator::Map => self.proximal(seen, noise, point, variance),
+        }
+    }
 
     /// −log p of the rows, up to a constant: the penalty that the MAP estimate minimises.
     fn penalty(&self, rows: &[f32]) -> f64;

@@ -1,0 +1,26 @@
+//! What the driver needs of an algorithm that it did not write: one step at a time.
+
+use ndarray::Array2;
+
+/// An estimate of both factors, whose priors have unit power: Z = scale × `u_mean` `v_mean`ᵀ.
+#[derive(Debug, Clone)]
+pub(crate) struct Moments {
+    pub u_mean: Array2<f32>,
+    pub u_variance: Array2<f32>,
+    pub v_mean: Array2<f32>,
+    pub v_variance: Array2<f32>,
+    /// The noise's variance in the units of u · v, which is Z's divided by scale².
+    pub noise: f64,
+}
+
+/// An iteration whose loop, clock and stop belong to the driver.
+pub(crate) trait Stepper {
+    /// Runs one iteration.
+    fn step(&mut self);
+
+    /// The estimate as it now stands.
+    fn moments(&self) -> &Moments;
+
+    /// Returns to an earlier estimate, and damps more from there on.
+    fn damp(&mut self, back_to: Moments);
+}
