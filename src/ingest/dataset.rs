@@ -3,7 +3,7 @@
 use ndarray::Array2;
 
 use super::{DataReport, Ids};
-use crate::matrix::{Observations, Sparse};
+use crate::matrix::{Observations, Sparse, Targets};
 
 /// Observed entries with their ids, ready to fit.
 #[derive(Debug, Clone)]
@@ -18,19 +18,6 @@ pub struct Dataset {
     /// The time spent sorting and merging entries, which counts as part of the fit.
     pub(crate) assembly_seconds: f64,
     pub(crate) report: DataReport,
-}
-
-/// Entries to score a fit on, at the positions of the data's ids.
-#[derive(Debug, Clone, Default, PartialEq)]
-pub(crate) struct Targets {
-    pub rows: Vec<u32>,
-    pub columns: Vec<u32>,
-    pub values: Vec<f32>,
-}
-
-impl Targets {
-    /// The position of an id that the data lacks.
-    pub const UNSEEN: u32 = u32::MAX;
 }
 
 /// What is known about each row, or each column, besides its entries.

@@ -27,8 +27,9 @@ mod table;
 mod tests;
 mod text;
 
+use crate::matrix::Targets;
 pub use dataset::Dataset;
-pub(crate) use dataset::{Features, Targets};
+pub(crate) use dataset::Features;
 pub use error::ReadError;
 pub use ids::Ids;
 pub(crate) use ids::csv_text;

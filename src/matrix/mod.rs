@@ -1,10 +1,21 @@
 //! Observed entries, dense or sparse, and the linear algebra that works on them.
 
 mod assemble;
+pub(crate) mod kernels;
 mod observations;
+mod product;
+mod random;
 mod sparse;
+mod symmetric;
+mod table;
+mod targets;
 
 pub use assemble::Duplicates;
 pub(crate) use assemble::Triples;
 pub(crate) use observations::Observations;
-pub(crate) use sparse::Sparse;
+pub(crate) use product::product;
+pub(crate) use random::{mix, normal_table, seeded};
+pub(crate) use sparse::{Sparse, split_at_each};
+pub(crate) use symmetric::{Spectrum, inverse, single_threaded_blas};
+pub(crate) use table::{LINE, Line, Table, padded, sum_rows};
+pub(crate) use targets::Targets;

@@ -2,6 +2,8 @@
 
 use std::ops::Range;
 
+use rayon::prelude::*;
+
 /// A matrix in compressed sparse rows (CSR). Within a row, columns ascend and none repeats.
 #[derive(Debug, Clone, PartialEq)]
 pub(crate) struct Sparse {
@@ -31,4 +33,51 @@ impl Sparse {
         (0..self.shape().0)
             .flat_map(move |row| self.span(row).map(move |at| (row, self.indices[at] as usize, self.values[at])))
     }
+
+    /// The same entries by column.
+    pub fn transposed(&self) -> Self {
+        let (rows, entries) = (self.shape().0, self.values.len());
+        let mut offsets = vec![0; self.columns + 1];
+        self.indices.iter().for_each(|&column| offsets[column as usize + 1] += 1);
+        (0..self.columns).for_each(|column| offsets[column + 1] += offsets[column]);
+
+        // Each task fills a band of columns, which it finds in every row by bisection. Narrow bands stay in cache.
+        let bands = rayon::current_num_threads().max(self.columns / 4096).min(entries / rows.max(1) / 8).max(1);
+        let mut borders: Vec<usize> =
+            (0..bands).map(|band| offsets.partition_point(|&at| at < band * entries / bands)).collect();
+        borders.push(self.columns);
+        let ends = || borders[1..].iter().map(|&column| offsets[column]);
+        let (mut indices, mut values) = (vec![0; entries], vec![0.0; entries]);
+        let mut weights = vec![0.0; if self.weights.is_some() { entries } else { 0 }];
+        let weight_ends = ends().map(|end| if self.weights.is_some() { end } else { 0 });
+        let parts = (
+            split_at_each(&mut indices, ends()),
+            split_at_each(&mut values, ends()),
+            split_at_each(&mut weights, weight_ends),
+        );
+        parts.into_par_iter().zip(borders.par_windows(2)).for_each(|((indices, values, weights), band)| {
+            let mut next: Vec<usize> = offsets[band[0]..band[1]].iter().map(|at| at - offsets[band[0]]).collect();
+            for row in 0..rows {
+                let span = self.span(row);
+                let find = |border: usize| {
+                    span.start + self.indices[span.clone()].partition_point(|&column| (column as usize) < border)
+                };
+                for at in find(band[0])..find(band[1]) {
+                    let slot = &mut next[self.indices[at] as usize - band[0]];
+                    (indices[*slot], values[*slot]) = (row as u32, self.values[at]);
+                    if let Some(given) = &self.weights {
+                        weights[*slot] = given[at];
+                    }
+                    *slot += 1;
+                }
+            }
+        });
+        Self { columns: rows, offsets, indices, values, weights: self.weights.is_some().then_some(weights) }
+    }
+}
+
+/// Cuts a slice into parts that end at the given ascending positions.
+pub(crate) fn split_at_each<T>(mut items: &mut [T], ends: impl Iterator<Item = usize>) -> Vec<&mut [T]> {
+    let mut start = 0;
+    ends.map(|end| items.split_off_mut(..end - std::mem::replace(&mut start, end)).expect("the ends ascend")).collect()
 }

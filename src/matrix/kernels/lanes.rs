@@ -1,0 +1,68 @@
+//! The one operation that is written separately for each instruction set.
+
+use pulp::Simd;
+
+use crate::matrix::LINE;
+
+pub(super) trait Lanes: Simd {
+    /// Lane `i` of the result is the sum of `parts[i]`. Parts beyond the number of lanes are ignored.
+    ///
+    /// Adding pairs while transposing takes a third of the instructions of separate sums.
+    #[inline(always)]
+    fn sum_each(self, parts: [Self::f32s; LINE]) -> Self::f32s {
+        let mut sums = [0.0; LINE];
+        for lane in 0..Self::F32_LANES {
+            sums[lane] = self.reduce_sum_f32s(parts[lane]);
+        }
+        Self::as_simd_f32s(&sums).0[0]
+    }
+}
+
+impl Lanes for pulp::Scalar128b {}
+
+#[cfg(target_arch = "aarch64")]
+impl Lanes for pulp::aarch64::Neon {}
+
+#[cfg(target_arch = "x86_64")]
+mod x86 {
+    use std::arch::x86_64::{__m256, __m512};
+
+    use pulp::cast;
+    use pulp::x86::{V3, V4};
+
+    use super::{LINE, Lanes};
+
+    impl Lanes for V3 {
+        #[inline(always)]
+        fn sum_each(self, parts: [Self::f32s; LINE]) -> Self::f32s {
+            let (avx, p): (_, [__m256; LINE]) = (self.avx, cast(parts));
+            let low = avx._mm256_hadd_ps(avx._mm256_hadd_ps(p[0], p[1]), avx._mm256_hadd_ps(p[2], p[3]));
+            let high = avx._mm256_hadd_ps(avx._mm256_hadd_ps(p[4], p[5]), avx._mm256_hadd_ps(p[6], p[7]));
+            let (first, second) =
+                (avx._mm256_permute2f128_ps::<0x20>(low, high), avx._mm256_permute2f128_ps::<0x31>(low, high));
+            cast(avx._mm256_add_ps(first, second))
+        }
+    }
+
+    impl Lanes for V4 {
+        #[inline(always)]
+        fn sum_each(self, parts: [Self::f32s; LINE]) -> Self::f32s {
+            let (avx, mut p): (_, [__m512; LINE]) = (self.avx512f, cast(parts));
+            // Each round adds even to odd neighbours: twice single numbers, then twice groups of four.
+            for count in [8, 4] {
+                for at in 0..count {
+                    let (a, b) = (p[2 * at], p[2 * at + 1]);
+                    p[at] = avx._mm512_add_ps(avx._mm512_shuffle_ps::<0x88>(a, b), avx._mm512_shuffle_ps::<0xDD>(a, b));
+                }
+            }
+            for count in [2, 1] {
+                for at in 0..count {
+                    let (a, b) = (p[2 * at], p[2 * at + 1]);
+                    let (even, odd) = (avx._mm512_shuffle_f32x4::<0x88>(a, b), avx._mm512_shuffle_f32x4::<0xDD>(a, b));
+                    p[at] = avx._mm512_add_ps(even, odd);
+                }
+            }
+            cast(p[0])
+        }
+    }
+}

@@ -1,0 +1,101 @@
+//! Every kernel, in every instruction set of this processor, against plain scalar code.
+
+use ndarray::{Array1, Array2};
+use ndarray_linalg::Inverse;
+use rand::RngExt;
+
+use super::*;
+use crate::matrix::{LINE, Line, Table, normal_table, seeded};
+
+const COLUMNS: [usize; 7] = [1, 16, 17, 32, 40, 64, 70];
+
+fn instruction_sets() -> Vec<Kernels> {
+    let mut sets = vec![Kernels(Arch::Scalar), Kernels::best()];
+    #[cfg(target_arch = "x86_64")]
+    sets.extend(pulp::x86::V3::try_new().map(|simd| Kernels(Arch::V3(simd))));
+    sets
+}
+
+#[track_caller]
+fn assert_close(found: impl IntoIterator<Item = f32>, expected: impl IntoIterator<Item = f32>) {
+    for (found, expected) in found.into_iter().zip(expected) {
+        assert!((found - expected).abs() <= 1e-3 * (1.0 + expected.abs()), "{found} is not {expected}");
+    }
+}
+
+#[test]
+fn gathers_match_scalar_sums() {
+    let mut rng = seeded(1, 0);
+    for kernels in instruction_sets() {
+        for (columns, count) in COLUMNS.into_iter().flat_map(|columns| [0, 1, 15, 16, 37].map(|n| (columns, n))) {
+            let table = normal_table(50, columns, 2);
+            let indices: Vec<u32> = (0..count).map(|_| rng.random_range(0..50)).collect();
+            let factors: Vec<f32> = (0..count).map(|_| rng.random()).collect();
+            let row = |entry: usize| table.row(indices[entry] as usize);
+            let over_entries = |term: &dyn Fn(usize, f32) -> f32| -> Vec<f32> {
+                (0..columns).map(|k| 1.0 + (0..count).map(|e| term(e, row(e)[k])).sum::<f32>()).collect()
+            };
+
+            let mut found = vec![f32::NAN; count];
+            kernels.dots(&table, &indices, table.row(7), &mut found);
+            let expected: Vec<f32> =
+                (0..count).map(|e| row(e).iter().zip(table.row(7)).map(|(a, b)| a * b).sum()).collect();
+            assert_close(found, expected.clone());
+            assert_close((0..count).map(|e| dot(&row(e)[..columns], table.row(7))), expected);
+
+            let mut sum = vec![1.0; table.width()];
+            kernels.add_rows(&table, &indices, &factors, &mut sum);
+            assert_close(sum, over_entries(&|e, x| factors[e] * x));
+
+            let weights: Vec<f32> = factors.iter().map(|factor| 2.0 - factor).collect();
+            for weights in [None, Some(&weights[..])] {
+                let (mut sum, mut squares) = (vec![1.0; table.width()], vec![1.0; table.width()]);
+                kernels.add_rows_and_squares(&table, &indices, &factors, weights, (&mut sum, &mut squares));
+                assert_close(sum, over_entries(&|e, x| factors[e] * x));
+                assert_close(squares, over_entries(&|e, x| weights.map_or(1.0, |weights| weights[e]) * x * x));
+            }
+        }
+    }
+}
+
+#[test]
+fn products_match_scalar_sums_in_either_layout() {
+    for kernels in instruction_sets() {
+        for (columns, (rows, depth)) in COLUMNS.into_iter().zip([(1, 1), (8, 5), (13, 2100), (300, 70)].iter().cycle())
+        {
+            let (plain, turned) = (normal_table(*rows, *depth, 1), normal_table(*depth, *rows, 2));
+            let b = normal_table(*depth, columns, 3);
+            for a in [plain.view(), turned.view().reversed_axes()] {
+                let mut out = Table::build(*rows, columns, |_, row| row.fill(1.0));
+                kernels.multiply_add(a, b.flat(), b.width(), out.flat_mut());
+                let entry = |(i, j)| 1.0 + (0..*depth).map(|k| a[(i, k)] * b.row(k)[j]).sum::<f32>();
+                assert_close(out.view().iter().copied(), Array2::from_shape_fn((*rows, columns), entry));
+            }
+        }
+    }
+}
+
+#[test]
+fn batched_systems_match_lapack() {
+    for kernels in instruction_sets() {
+        for size in [1, 2, 9, 33] {
+            let matrices: Vec<Array2<f32>> = (0..LINE as u64)
+                .map(|lane| normal_table(2 * size, size, lane))
+                .map(|tall| tall.view().t().dot(&tall.view()) / size as f32 + Array2::<f32>::eye(size))
+                .collect();
+            let lower = (0..size).flat_map(|row| (0..=row).map(move |column| (row, column)));
+            let mut packed: Vec<Line> = lower.map(|at| Line(std::array::from_fn(|lane| matrices[lane][at]))).collect();
+            let right = Array1::from_shape_fn(size, |at| at as f32 - 2.0);
+            let mut solutions: Vec<Line> = right.iter().map(|&value| Line([value; LINE])).collect();
+            let mut diagonals = vec![Line::default(); size];
+            kernels.factorize(size, &mut packed);
+            kernels.solve(&packed, &mut solutions);
+            kernels.inverse_diagonal(&packed, &mut diagonals);
+            for (lane, matrix) in matrices.iter().enumerate() {
+                let inverse = matrix.inv().unwrap();
+                assert_close(solutions.iter().map(|line| line.0[lane]), inverse.dot(&right));
+                assert_close(diagonals.iter().map(|line| line.0[lane]), inverse.diag().to_vec());
+            }
+        }
+    }
+}

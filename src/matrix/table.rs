@@ -1,0 +1,178 @@
+//! Tall matrices laid out for vector instructions.
+
+use std::ops::Range;
+
+use bytemuck::{Pod, Zeroable};
+use ndarray::{ArrayView2, ArrayViewMut2, ShapeBuilder};
+use rayon::prelude::*;
+
+use super::kernels::Kernels;
+
+/// The numbers in a cache line, which is also the widest vector.
+pub(crate) const LINE: usize = 16;
+
+/// One aligned cache line.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Pod, Zeroable)]
+#[repr(C, align(64))]
+pub(crate) struct Line(pub [f32; LINE]);
+
+/// Rows per task, where rows cost the same. Fixed, so that sums do not depend on the number of threads.
+pub(crate) const ROWS_PER_TASK: usize = 512;
+
+/// A row-major matrix whose rows are padded with zeros to whole cache lines.
+#[derive(Debug, PartialEq)]
+pub(crate) struct Table {
+    columns: usize,
+    lines: Vec<Line>,
+}
+
+/// The length of a padded row.
+pub(crate) fn padded(columns: usize) -> usize {
+    columns.max(1).next_multiple_of(LINE)
+}
+
+impl Table {
+    pub fn zeros(rows: usize, columns: usize) -> Self {
+        Self { columns, lines: vec![Line::default(); rows * padded(columns) / LINE] }
+    }
+
+    /// Calls `fill(row number, row)` on rows of zeros, in parallel.
+    pub fn build(rows: usize, columns: usize, fill: impl Fn(usize, &mut [f32]) + Sync) -> Self {
+        let mut table = Self::zeros(rows, columns);
+        table.update(fill);
+        table
+    }
+
+    pub fn from_view(view: ArrayView2<f32>) -> Self {
+        let mut table = Self::zeros(view.nrows(), view.ncols());
+        table.view_mut().assign(&view);
+        table
+    }
+
+    /// A table with one row.
+    pub fn from_row(row: impl ExactSizeIterator<Item = f32>) -> Self {
+        let mut table = Self::zeros(1, row.len());
+        table.flat_mut().iter_mut().zip(row).for_each(|(slot, value)| *slot = value);
+        table
+    }
+
+    pub fn rows(&self) -> usize {
+        self.flat().len() / self.width()
+    }
+
+    pub fn columns(&self) -> usize {
+        self.columns
+    }
+
+    /// Moves the border between columns and padding.
+    pub(super) fn set_columns(&mut self, columns: usize) {
+        assert_eq!(padded(columns), self.width());
+        self.columns = columns;
+    }
+
+    /// The length of a row with its padding.
+    pub fn width(&self) -> usize {
+        padded(self.columns)
+    }
+
+    /// Every padded row, one after another.
+    pub fn flat(&self) -> &[f32] {
+        bytemuck::cast_slice(&self.lines)
+    }
+
+    pub fn flat_mut(&mut self) -> &mut [f32] {
+        bytemuck::cast_slice_mut(&mut self.lines)
+    }
+
+    /// One row, with its padding.
+    #[inline]
+    pub fn row(&self, row: usize) -> &[f32] {
+        self.span(row..row + 1)
+    }
+
+    #[inline]
+    pub fn row_mut(&mut self, row: usize) -> &mut [f32] {
+        let width = self.width();
+        &mut self.flat_mut()[row * width..][..width]
+    }
+
+    /// One row of a table that has either a row for each, or a single row for all.
+    #[inline]
+    pub fn row_or_shared(&self, row: usize) -> &[f32] {
+        self.row(if self.flat().len() == self.width() { 0 } else { row })
+    }
+
+    /// Neighbouring rows, with their padding.
+    #[inline]
+    pub fn span(&self, rows: Range<usize>) -> &[f32] {
+        &self.flat()[rows.start * self.width()..rows.end * self.width()]
+    }
+
+    pub fn view(&self) -> ArrayView2<'_, f32> {
+        let shape = (self.rows(), self.columns).strides((self.width(), 1));
+        ArrayView2::from_shape(shape, self.flat()).expect("the lines hold every row")
+    }
+
+    pub fn view_mut(&mut self) -> ArrayViewMut2<'_, f32> {
+        let shape = (self.rows(), self.columns).strides((self.width(), 1));
+        ArrayViewMut2::from_shape(shape, self.flat_mut()).expect("the lines hold every row")
+    }
+
+    /// Calls `change(row number, row)` on every row, without its padding, in parallel.
+    pub fn update(&mut self, change: impl Fn(usize, &mut [f32]) + Sync) {
+        let (columns, width) = (self.columns, self.width());
+        self.flat_mut().par_chunks_mut(ROWS_PER_TASK * width).enumerate().for_each(|(task, rows)| {
+            for (at, row) in rows.chunks_exact_mut(width).enumerate() {
+                change(task * ROWS_PER_TASK + at, &mut row[..columns]);
+            }
+        });
+    }
+
+    /// Multiplies each column by its own factor.
+    pub fn scale_columns(&mut self, factors: &[f32]) {
+        self.update(|_, row| row.iter_mut().zip(factors).for_each(|(value, factor)| *value *= factor));
+    }
+
+    pub fn is_finite(&self) -> bool {
+        // Without an early exit inside a task, the test vectorises.
+        self.flat().par_chunks(1 << 16).all(|part| part.iter().fold(true, |finite, value| finite & value.is_finite()))
+    }
+
+    pub fn heap_bytes(&self) -> usize {
+        self.lines.capacity() * size_of::<Line>()
+    }
+}
+
+impl Clone for Table {
+    fn clone(&self) -> Self {
+        Self { columns: self.columns, lines: self.lines.clone() }
+    }
+
+    /// Keeps the allocation, since fresh pages cost more than the copy.
+    fn clone_from(&mut self, source: &Self) {
+        self.columns = source.columns;
+        self.lines.clone_from(&source.lines);
+    }
+}
+
+/// Sums a vector of `length` numbers over `rows` rows, in parallel and in a fixed order. `add` adds one row's share.
+pub(crate) fn sum_rows(rows: usize, length: usize, add: impl Fn(usize, &mut [f32]) + Sync) -> Vec<f64> {
+    let task_sum = |task: usize| {
+        let mut sum = vec![0.0; length];
+        Kernels::best().vectorize(
+            #[inline(always)]
+            || {
+                for row in task * ROWS_PER_TASK..rows.min((task + 1) * ROWS_PER_TASK) {
+                    add(row, &mut sum);
+                }
+            },
+        );
+        sum
+    };
+    let parts: Vec<Vec<f32>> = (0..rows.div_ceil(ROWS_PER_TASK)).into_par_iter().map(task_sum).collect();
+    let mut total = vec![0.0; length];
+    for part in parts {
+        total.iter_mut().zip(part).for_each(|(total, part)| *total += f64::from(part));
+    }
+    total
+}

@@ -1,0 +1,114 @@
+//! Samples of the entries: to keep back from the fit, or to watch it by.
+
+use rand::RngExt;
+
+use super::{Data, Lines};
+use crate::matrix::{Targets, seeded};
+
+/// Entries with their weights, which are empty where all are equal.
+#[derive(Debug, Clone, Default)]
+pub(crate) struct Sample {
+    pub targets: Targets,
+    pub weights: Vec<f32>,
+}
+
+impl Data {
+    /// `count` entries, or all if there are fewer, in order and evenly spread.
+    pub fn sample(&self, count: usize, seed: u64) -> Sample {
+        let total = match self {
+            Self::Dense { values, .. } => values.len(),
+            Self::Sparse { by_row, .. } => by_row.matrix.values.len(),
+        };
+        let (count, mut rng, mut sample) = (count.min(total), seeded(seed, count as u64), Sample::default());
+        let border = |stratum: usize| (stratum as u128 * total as u128 / count as u128) as usize;
+        let mut row = 0;
+        for stratum in 0..count {
+            let at = rng.random_range(border(stratum)..border(stratum + 1));
+            let (column, value) = match self {
+                Self::Dense { values, .. } => {
+                    row = at / values.ncols();
+                    ((at % values.ncols()) as u32, values[(row, at % values.ncols())])
+                }
+                Self::Sparse { by_row, .. } => {
+                    let matrix = &by_row.matrix;
+                    row += matrix.offsets[row + 1..].partition_point(|&end| end <= at);
+                    sample.weights.extend(matrix.weights.as_ref().map(|weights| weights[at]));
+                    (matrix.indices[at], matrix.values[at])
+                }
+            };
+            sample.targets.rows.push(row as u32);
+            sample.targets.columns.push(column);
+            sample.targets.values.push(value);
+        }
+        sample
+    }
+
+    /// Takes these entries out of use. Call it once, while the columns of each row still ascend.
+    pub fn hold_back(&mut self, held: &Targets) {
+        if let Self::Sparse { by_row, by_column } = self {
+            rayon::join(|| by_row.hold_back(&held.rows, &held.columns), || by_column.hold_back(&held.columns, &held.rows));
+        }
+    }
+
+    /// Puts every entry in use.
+    pub fn release(&mut self) {
+        if let Self::Sparse { by_row, by_column } = self {
+            for lines in [by_row, by_column] {
+                lines.ends.copy_from_slice(&lines.matrix.offsets[1..]);
+            }
+        }
+    }
+}
+
+impl Lines {
+    fn hold_back(&mut self, rows: &[u32], columns: &[u32]) {
+        let matrix = &mut self.matrix;
+        let find = |(&row, column): (&u32, &u32)| {
+            let span = matrix.span(row as usize);
+            (span.start + matrix.indices[span].partition_point(|other| other < column), row as usize)
+        };
+        let mut places: Vec<(usize, usize)> = rows.iter().zip(columns).map(find).collect();
+        // From the last to the first, so that no swap moves an entry that is still to be held.
+        places.sort_unstable();
+        for (at, row) in places.into_iter().rev() {
+            self.ends[row] -= 1;
+            matrix.indices.swap(at, self.ends[row]);
+            matrix.values.swap(at, self.ends[row]);
+            matrix.weights.iter_mut().for_each(|weights| weights.swap(at, self.ends[row]));
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::collections::BTreeSet;
+
+    use super::*;
+    use crate::matrix::{Observations, normal_table};
+    use crate::solver::Axis;
+
+    fn in_use(data: &mut Data, axis: Axis) -> BTreeSet<(u32, u32, u32)> {
+        let lines = data.lines_mut(axis).unwrap();
+        let cells = (0..lines.len()).flat_map(|line| {
+            let entries = lines.row(line);
+            entries.indices.iter().zip(entries.values).map(move |(&other, value)| (line as u32, other, value.to_bits()))
+        });
+        cells.map(|(line, other, bits)| axis.choose((line, other, bits), (other, line, bits))).collect()
+    }
+
+    #[test]
+    fn both_sides_lose_exactly_the_held_entries_and_get_them_back() {
+        let entries = Observations::Dense(normal_table(30, 20, 0).view().to_owned()).into_sparse();
+        let mut data = Data::new(Observations::Sparse(entries));
+        let all = in_use(&mut data, Axis::Rows);
+        let held = data.sample(250, 1).targets;
+        data.hold_back(&held);
+        let gone = (0..250).map(|at| (held.rows[at], held.columns[at], held.values[at].to_bits())).collect();
+        for axis in Axis::BOTH {
+            assert_eq!(in_use(&mut data, axis), &all - &gone);
+        }
+        assert_eq!(data.entries(), 350);
+        data.release();
+        assert_eq!(in_use(&mut data, Axis::Columns), all);
+    }
+}

@@ -1,0 +1,124 @@
+//! Sparse entries as one side sees them, cut into blocks of equal work.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use rayon::prelude::*;
+
+use super::{Degrees, GROUPS};
+use crate::matrix::kernels::Kernels;
+use crate::matrix::{Sparse, Table, split_at_each};
+
+/// A block ends at this many entries, or rows. Both are fixed, so that no result depends on the number of threads.
+const BLOCK_ENTRIES: usize = 16_384;
+const BLOCK_ROWS: usize = 256;
+
+pub(crate) struct Lines {
+    /// Held-back entries stand at the end of their row, so columns need not ascend.
+    pub matrix: Sparse,
+    /// Where each row's entries in use end.
+    pub ends: Vec<usize>,
+    pub blocks: Vec<Range<usize>>,
+    pub degrees: Arc<Degrees>,
+    /// For each row, the share of its entries that fall in each group of the other side.
+    pub neighbours: Table,
+}
+
+/// The entries of one row.
+#[derive(Clone, Copy)]
+pub(crate) struct Entries<'a> {
+    pub indices: &'a [u32],
+    pub values: &'a [f32],
+    pub weights: Option<&'a [f32]>,
+}
+
+impl Entries<'_> {
+    pub fn len(&self) -> usize {
+        self.indices.len()
+    }
+
+    #[inline(always)]
+    pub fn weight(&self, at: usize) -> f32 {
+        self.weights.map_or(1.0, |weights| weights[at])
+    }
+
+    #[inline(always)]
+    pub fn total_weight(&self) -> f32 {
+        self.weights.map_or(self.len() as f32, |weights| weights.iter().sum())
+    }
+
+    #[inline(always)]
+    pub fn part(&self, span: Range<usize>) -> Self {
+        Self {
+            indices: &self.indices[span.clone()],
+            values: &self.values[span.clone()],
+            weights: self.weights.map(|weights| &weights[span]),
+        }
+    }
+}
+
+impl Lines {
+    /// By row, and by column.
+    pub fn both_ways(matrix: Sparse) -> (Self, Self) {
+        let (mut by_column, mut by_row) = (Self::new(matrix.transposed()), Self::new(matrix));
+        by_row.neighbours = by_row.group_shares(&by_column.degrees);
+        by_column.neighbours = by_column.group_shares(&by_row.degrees);
+        (by_row, by_column)
+    }
+
+    /// Without `neighbours`, which is enough for products.
+    pub fn new(matrix: Sparse) -> Self {
+        let (rows, offsets) = (matrix.shape().0, &matrix.offsets);
+        let mut blocks = Vec::new();
+        let mut first = 0;
+        for end in 1..=rows {
+            if end == rows || end - first == BLOCK_ROWS || offsets[end] - offsets[first] >= BLOCK_ENTRIES {
+                blocks.push(std::mem::replace(&mut first, end)..end);
+            }
+        }
+        let degrees = Arc::new(Degrees::new(offsets.windows(2).map(|pair| (pair[1] - pair[0]) as f32).collect()));
+        Self { ends: offsets[1..].to_vec(), matrix, blocks, degrees, neighbours: Table::zeros(0, GROUPS) }
+    }
+
+    fn group_shares(&self, other: &Degrees) -> Table {
+        let membership = Table::build(other.groups.len(), GROUPS, |at, row| row[usize::from(other.groups[at])] = 1.0);
+        self.times(&membership, |_, entries, shares| shares.resize(entries.len(), 1.0 / entries.len() as f32))
+    }
+
+    /// The number of rows.
+    pub fn len(&self) -> usize {
+        self.ends.len()
+    }
+
+    /// The number of entries in use.
+    pub fn entries(&self) -> usize {
+        self.ends.iter().zip(&self.matrix.offsets).map(|(end, start)| end - start).sum()
+    }
+
+    /// A row's entries in use.
+    #[inline(always)]
+    pub fn row(&self, row: usize) -> Entries<'_> {
+        let Sparse { offsets, indices, values, weights, .. } = &self.matrix;
+        Entries { indices, values, weights: weights.as_deref() }.part(offsets[row]..self.ends[row])
+    }
+
+    /// A table's rows, block by block.
+    pub fn split<'a>(&self, table: &'a mut Table) -> Vec<&'a mut [f32]> {
+        let width = table.width();
+        split_at_each(table.flat_mut(), self.blocks.iter().map(|block| block.end * width))
+    }
+
+    /// A matrix with this pattern times a table. `factors(row, entries, out)` pushes that row's numbers onto `out`.
+    pub fn times(&self, table: &Table, factors: impl Fn(usize, Entries, &mut Vec<f32>) + Sync) -> Table {
+        let kernels = Kernels::best();
+        let mut out = Table::zeros(self.len(), table.columns());
+        self.split(&mut out).into_par_iter().zip(&self.blocks).for_each_init(Vec::new, |scratch, (sums, block)| {
+            for (row, sum) in block.clone().zip(sums.chunks_exact_mut(table.width())) {
+                scratch.clear();
+                factors(row, self.row(row), scratch);
+                kernels.add_rows(table, self.row(row).indices, scratch, sum);
+            }
+        });
+        out
+    }
+}
