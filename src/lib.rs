@@ -4,6 +4,7 @@ mod channel;
 mod ingest;
 mod jobs;
 mod matrix;
+mod model;
 mod numeric;
 mod prior;
 mod solver;
@@ -15,5 +16,6 @@ pub use ingest::{
     TargetsReport,
 };
 pub use matrix::Duplicates;
+pub use model::{Axis, Model, Prediction, Query, Recommendations, Recommended, Similar, Subject, fit};
 pub use prior::{Estimator, Prior};
 pub use solver::{Algorithm, Basis, FitError, Observer, Options, Progress, Stage, StopReason, Summary, Task};

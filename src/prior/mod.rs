@@ -87,6 +87,11 @@ impl Prior {
         matches!(self, Self::ConstantModulus {} | Self::Community {})
     }
 
+    /// Whether the prior fixes the size of the entries exactly.
+    pub(crate) fn has_levels(&self) -> bool {
+        matches!(self, Self::Binary {} | Self::Alphabet { .. } | Self::ConstantModulus {} | Self::Community {})
+    }
+
     /// Says which parameter is out of range, if any is.
     pub(crate) fn check(&self) -> Result<(), String> {
         let range = |name: &str, value: &Option<f64>, low: f64, high: f64| match value {

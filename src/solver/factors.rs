@@ -3,7 +3,7 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use ndarray::{Array1, Array2, ArrayView1, s};
+use ndarray::{Array1, Array2, ArrayView1, ArrayView2, s};
 
 use super::data::{Degrees, GROUPS};
 use super::features::Features;
@@ -154,6 +154,23 @@ impl Side {
         self.precision = Table::from_row(variance.iter().map(|variance| variance.max(1e-12).recip() as f32));
     }
 
+    /// Adds factors with these means and prior variances, of which little has been learned yet.
+    pub(super) fn append(&mut self, means: &ArrayView2<f32>, prior_variance: &Array1<f64>) {
+        const UNLEARNED_SHARE: f64 = 0.7;
+        let (old, new) = (self.mean.columns(), self.mean.columns() + means.ncols());
+        let widen = |table: &Table, fill: &(dyn Fn(usize, usize) -> f32 + Sync)| {
+            Table::build(table.rows(), new, |at, row| {
+                row[..old].copy_from_slice(&table.row(at)[..old]);
+                row[old..].iter_mut().enumerate().for_each(|(k, value)| *value = fill(at, k));
+            })
+        };
+        self.mean = widen(&self.mean, &|at, k| means[(at, k)]);
+        self.variance = widen(&self.variance, &|_, k| (UNLEARNED_SHARE * prior_variance[k]) as f32);
+        self.precision = widen(&self.precision, &|_, k| prior_variance[k].recip() as f32);
+        let (Centre::Listed(table) | Centre::Regressed { coefficients: table, .. }) = &mut self.centre;
+        *table = widen(table, &|_, _| 0.0);
+    }
+
     /// Replaces the factors by their product with `basis`. The prior's precision is left for the caller to set.
     pub(super) fn change_basis(&mut self, basis: &Array2<f64>) {
         let whole = self.beside_biases(basis);
@@ -174,15 +191,22 @@ impl Side {
 
     pub fn profile(&self) -> Profile {
         let (width, columns, degrees) = (self.mean.width(), self.mean.columns(), &self.degrees);
-        let sums = sum_rows(self.mean.rows(), (GROUPS + 2) * width, #[inline(always)] |row, sums| {
-            let (count, variance) = (degrees.counts[row], self.variance.row(row));
-            let (groups, rest) = sums.split_at_mut(GROUPS * width);
-            let (squares, plain) = rest.split_at_mut(width);
-            add_scaled(&mut groups[usize::from(degrees.groups[row]) * width..], count, variance);
-            add_scaled(plain, count.min(1.0), variance);
-            squares.iter_mut().zip(self.mean.row(row)).for_each(|(sum, mean)| *sum += count * mean * mean);
-        });
-        let sums = Array2::from_shape_vec((GROUPS + 2, width), sums).expect("a row for each sum").slice_move(s![.., ..columns]);
+        let sums = sum_rows(
+            self.mean.rows(),
+            (GROUPS + 2) * width,
+            #[inline(always)]
+            |row, sums| {
+                let (count, variance) = (degrees.counts[row], self.variance.row(row));
+                let (groups, rest) = sums.split_at_mut(GROUPS * width);
+                let (squares, plain) = rest.split_at_mut(width);
+                add_scaled(&mut groups[usize::from(degrees.groups[row]) * width..], count, variance);
+                add_scaled(plain, count.min(1.0), variance);
+                squares.iter_mut().zip(self.mean.row(row)).for_each(|(sum, mean)| *sum += count * mean * mean);
+            },
+        );
+        let sums = Array2::from_shape_vec((GROUPS + 2, width), sums)
+            .expect("a row for each sum")
+            .slice_move(s![.., ..columns]);
         let in_group = |(group, column): (usize, usize)| sums[(group, column)] / degrees.group_entries[group].max(1.0);
         Profile {
             square: &sums.row(GROUPS) / degrees.entries(),

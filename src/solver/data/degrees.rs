@@ -21,7 +21,9 @@ impl Degrees {
         let positive = || counts.iter().copied().filter(|&count| count > 0.0);
         let (least, most) = (positive().fold(f32::MAX, f32::min), positive().fold(1.0, f32::max));
         let steps = (GROUPS - 1) as f32 / ((most / least).ln() + 1e-3);
-        let group = |&count: &f32| if count > 0.0 { ((count / least).ln() * steps + 1.0).min(GROUPS as f32 - 1.0) as u8 } else { 0 };
+        let group = |&count: &f32| {
+            if count > 0.0 { ((count / least).ln() * steps + 1.0).min(GROUPS as f32 - 1.0) as u8 } else { 0 }
+        };
         let groups: Vec<u8> = counts.iter().map(group).collect();
         let mut group_entries = [0.0; GROUPS];
         groups.iter().zip(&counts).for_each(|(&group, &count)| group_entries[usize::from(group)] += f64::from(count));

@@ -46,17 +46,22 @@ impl Data {
     /// Takes these entries out of use. Call it once, while the columns of each row still ascend.
     pub fn hold_back(&mut self, held: &Targets) {
         if let Self::Sparse { by_row, by_column } = self {
-            rayon::join(|| by_row.hold_back(&held.rows, &held.columns), || by_column.hold_back(&held.columns, &held.rows));
+            rayon::join(
+                || by_row.hold_back(&held.rows, &held.columns),
+                || by_column.hold_back(&held.columns, &held.rows),
+            );
         }
     }
 
-    /// Puts every entry in use.
-    pub fn release(&mut self) {
+    /// Puts every entry in use. Returns whether any was not.
+    pub fn release(&mut self) -> bool {
+        let before = self.entries();
         if let Self::Sparse { by_row, by_column } = self {
             for lines in [by_row, by_column] {
                 lines.ends.copy_from_slice(&lines.matrix.offsets[1..]);
             }
         }
+        self.entries() > before
     }
 }
 

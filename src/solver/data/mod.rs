@@ -21,8 +21,14 @@ use crate::matrix::{Observations, Table, product};
 
 pub(super) enum Data {
     /// Every entry is observed, with equal weight.
-    Dense { values: Array2<f32>, mean_square: f64 },
-    Sparse { by_row: Box<Lines>, by_column: Box<Lines> },
+    Dense {
+        values: Array2<f32>,
+        mean_square: f64,
+    },
+    Sparse {
+        by_row: Box<Lines>,
+        by_column: Box<Lines>,
+    },
 }
 
 /// The data as one side sees it: a line for each of that side's rows.
@@ -59,6 +65,24 @@ impl Data {
         match self {
             Self::Dense { values, .. } => values.len(),
             Self::Sparse { by_row, .. } => by_row.entries(),
+        }
+    }
+
+    /// The weighted mean square of the values.
+    pub fn mean_square(&self) -> f64 {
+        match self {
+            Self::Dense { mean_square, .. } => *mean_square,
+            Self::Sparse { by_row, .. } => {
+                mean_and_deviation(&by_row.matrix.values, by_row.matrix.weights.as_deref(), false).1.powi(2)
+            }
+        }
+    }
+
+    /// The offsets and columns of each row's entries, unless every cell is one.
+    pub fn into_pattern(self) -> Option<(Vec<usize>, Vec<u32>)> {
+        match self {
+            Self::Dense { .. } => None,
+            Self::Sparse { by_row, .. } => Some((by_row.matrix.offsets, by_row.matrix.indices)),
         }
     }
 

@@ -64,7 +64,10 @@ impl Step<'_> {
             let parts = means.chunks_mut(LINE * width).zip(variances.chunks_mut(LINE * width));
             for (first, (means, variances)) in lines.blocks[block].clone().step_by(LINE).zip(parts) {
                 let rows = first..first + means.len() / width;
-                system.kernels.vectorize(#[inline(always)] || system.solve(batch, rows, means, variances));
+                system.kernels.vectorize(
+                    #[inline(always)]
+                    || system.solve(batch, rows, means, variances),
+                );
             }
         };
         let work = (16_384 + 256 * rank) * width * width;
@@ -145,7 +148,8 @@ impl System<'_> {
             batch.factorize(self.kernels, precision, false);
         }
         self.kernels.inverse_diagonal(&batch.factors, &mut batch.diagonal);
-        for (lane, (mean, variance)) in means.chunks_exact_mut(width).zip(variances.chunks_exact_mut(width)).enumerate() {
+        for (lane, (mean, variance)) in means.chunks_exact_mut(width).zip(variances.chunks_exact_mut(width)).enumerate()
+        {
             for (k, (change, diagonal)) in batch.right.iter().zip(&batch.diagonal).enumerate() {
                 mean[k] += self.damping * change.0[lane];
                 variance[k] = diagonal.0[lane];
@@ -183,7 +187,8 @@ impl System<'_> {
             let packed = &mut batch.grams[triangle(k)..][..=k];
             packed.iter_mut().zip(&gram[k * width..]).for_each(|(line, &value)| line.0[lane] = value);
             let spread = spread[k] * spread_precision;
-            batch.right[k].0[lane] = pull[k] * self.precisions.entry + prior[k] * (centre[k] - mean[k]) - spread * mean[k];
+            batch.right[k].0[lane] =
+                pull[k] * self.precisions.entry + prior[k] * (centre[k] - mean[k]) - spread * mean[k];
             (batch.prior[k].0[lane], batch.ridge[k].0[lane]) = (prior[k], prior[k] + spread);
         }
     }

@@ -66,7 +66,8 @@ impl Step<'_> {
         let mut free = vec![0.0; width];
         side.free_columns().into_iter().for_each(|column| free[column] = 1.0);
         let background = is_implicit.then(|| self.background());
-        let system = System { kernels, other: self.other, background, free, precisions, steps, damping: self.control.damping };
+        let system =
+            System { kernels, other: self.other, background, free, precisions, steps, damping: self.control.damping };
         let (centre, prior, group_variance) = (&side.centre, &side.precision, &self.profile.group_variance);
 
         let solve_block = |scratch: &mut Scratch, block: usize, means: &mut [f32], variances: &mut [f32]| {
@@ -81,24 +82,27 @@ impl Step<'_> {
             along.resize(longest.max(along.len()), 0.0);
             weighted.resize(along.len(), 0.0);
             vectors.resize(7 * width / LINE, Line::default());
-            kernels.vectorize(#[inline(always)] || {
-                let mut sums = Misfit::default();
-                for (at, row) in rows.enumerate() {
-                    let span = at * width..(at + 1) * width;
-                    let row = Row {
-                        entries: lines.row(row),
-                        mean: &mut means[span.clone()],
-                        variance: &mut variances[span.clone()],
-                        centre: &centres[span.clone()],
-                        prior: prior.row_or_shared(row),
-                        neighbour_variance: &neighbour_variances[span],
-                    };
-                    let (residual, doubt) = system.solve(row, along, weighted, bytemuck::cast_slice_mut(vectors));
-                    sums.residual += f64::from(residual);
-                    sums.doubt += f64::from(doubt);
-                }
-                sums
-            })
+            kernels.vectorize(
+                #[inline(always)]
+                || {
+                    let mut sums = Misfit::default();
+                    for (at, row) in rows.enumerate() {
+                        let span = at * width..(at + 1) * width;
+                        let row = Row {
+                            entries: lines.row(row),
+                            mean: &mut means[span.clone()],
+                            variance: &mut variances[span.clone()],
+                            centre: &centres[span.clone()],
+                            prior: prior.row_or_shared(row),
+                            neighbour_variance: &neighbour_variances[span],
+                        };
+                        let (residual, doubt) = system.solve(row, along, weighted, bytemuck::cast_slice_mut(vectors));
+                        sums.residual += f64::from(residual);
+                        sums.doubt += f64::from(doubt);
+                    }
+                    sums
+                },
+            )
         };
         let tables = (&mut side.mean, &mut side.variance);
         let sums = self.for_blocks(lines, tables, 16_384 * 8 * width * steps, Scratch::default, solve_block)?;
@@ -109,7 +113,9 @@ impl Step<'_> {
 
     fn background(&self) -> Background {
         let gram = self.other.cross(self.other);
-        let padded = |values: ndarray::ArrayView1<f64>| Table::from_row(values.iter().map(|&value| value as f32)).flat().to_vec();
+        let padded = |values: ndarray::ArrayView1<f64>| {
+            Table::from_row(values.iter().map(|&value| value as f32)).flat().to_vec()
+        };
         Background {
             all: (0..gram.nrows() as u32).collect(),
             squares: padded(gram.diag()),
@@ -128,7 +134,8 @@ impl System<'_> {
         let (along, weighted) = (&mut along[..entries.len()], &mut weighted[..entries.len()]);
         vectors.fill(0.0);
         let mut vectors = vectors.chunks_exact_mut(width);
-        let [pull, squares, spread, ridge, gradient, direction, applied] = std::array::from_fn(|_| vectors.next().expect("seven vectors"));
+        let [pull, squares, spread, ridge, gradient, direction, applied] =
+            std::array::from_fn(|_| vectors.next().expect("seven vectors"));
 
         // `pull` is Σ w (y − u·v) v throughout, and `residual` is Σ w (y − u·v)².
         let mut residual = self.gather(entries, mean, (along, weighted), (pull, squares));
@@ -140,11 +147,13 @@ impl System<'_> {
             add_scaled(squares, 1.0, &background.squares);
             add_scaled(spread, 1.0, &background.spread);
         }
-        let (free, prior, centre, variance) = (&self.free[..width], &prior[..width], &centre[..width], &mut variance[..width]);
+        let (free, prior, centre, variance) =
+            (&self.free[..width], &prior[..width], &centre[..width], &mut variance[..width]);
         for k in 0..width {
             ridge[k] = spread[k] * self.precisions.spread + prior[k];
             variance[k] = free[k] / (squares[k] * precision + ridge[k] + (1.0 - free[k]));
-            gradient[k] = pull[k] * precision + prior[k] * (centre[k] - mean[k]) - spread[k] * self.precisions.spread * mean[k];
+            gradient[k] =
+                pull[k] * precision + prior[k] * (centre[k] - mean[k]) - spread[k] * self.precisions.spread * mean[k];
             direction[k] = variance[k] * gradient[k];
         }
 

@@ -63,6 +63,11 @@ pub(crate) struct Misfit {
     pub doubt: f64,
 }
 
+impl Misfit {
+    /// Before the first sweep.
+    pub const UNKNOWN: Self = Self { residual: f64::INFINITY, doubt: 0.0 };
+}
+
 /// The three parts of the variance of an entry of U Vᵀ, as one side sees them.
 #[derive(Debug, Clone, Copy, Default)]
 pub(super) struct Doubt {
@@ -97,6 +102,14 @@ struct Precisions {
     for_variance: Option<f32>,
 }
 
+/// An entry with weight w has the noise variance `variance` / w.
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Noise {
+    pub variance: f64,
+    /// The weight at which the Onsager correction is taken.
+    pub typical_weight: f64,
+}
+
 /// Everything about one side's step that does not depend on that side.
 pub(super) struct Step<'a> {
     data: Facing<'a>,
@@ -104,14 +117,15 @@ pub(super) struct Step<'a> {
     profile: Profile,
     /// For dense data, Y V and Vᵀ V.
     products: Option<(Table, Array2<f64>)>,
-    noise: f64,
+    noise: Noise,
     correction: Correction,
     control: Control<'a>,
 }
 
 impl<'a> Step<'a> {
-    pub fn new(data: Facing<'a>, other: &'a Side, noise: f64, correction: Correction, control: Control<'a>) -> Self {
-        let products = matches!(data, Facing::Dense { .. }).then(|| (data.times(&other.mean), other.mean.cross(&other.mean)));
+    pub fn new(data: Facing<'a>, other: &'a Side, noise: Noise, correction: Correction, control: Control<'a>) -> Self {
+        let products =
+            matches!(data, Facing::Dense { .. }).then(|| (data.times(&other.mean), other.mean.cross(&other.mean)));
         Self { data, other: &other.mean, profile: other.profile(), products, noise, correction, control }
     }
 
@@ -145,7 +159,7 @@ impl<'a> Step<'a> {
     }
 
     fn precisions(&self, side: &Side) -> Precisions {
-        let beside = |doubt: f64| (self.noise + doubt).recip() as f32;
+        let beside = |doubt: f64| (self.noise.variance + self.noise.typical_weight * doubt).recip() as f32;
         match self.correction {
             Correction::Onsager => {
                 let doubt = Doubt::of(&side.profile(), &self.profile);
@@ -172,9 +186,10 @@ impl<'a> Step<'a> {
         let mut results = Vec::with_capacity(blocks.len());
         for wave in blocks.chunks_mut(wave) {
             self.control.check()?;
-            let solved = wave.par_iter_mut().with_max_len(4).map_init(&scratch, |scratch, (block, (means, variances))| {
-                solve(scratch, *block, means, variances)
-            });
+            let solved = wave
+                .par_iter_mut()
+                .with_max_len(4)
+                .map_init(&scratch, |scratch, (block, (means, variances))| solve(scratch, *block, means, variances));
             results.par_extend(solved);
         }
         Ok(results)

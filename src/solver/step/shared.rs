@@ -23,15 +23,20 @@ impl Step<'_> {
             let ridge = &prior + &self.profile.variance * (self.other.rows() as f64 * f64::from(spread));
             let system = gram * f64::from(entry) + Array2::from_diag(&ridge);
             let mut whole = Array2::zeros(gram.dim());
-            for ((row, column), &value) in inverse(&system.select(Axis(0), &free).select(Axis(1), &free)).indexed_iter() {
+            for ((row, column), &value) in inverse(&system.select(Axis(0), &free).select(Axis(1), &free)).indexed_iter()
+            {
                 whole[(free[row], free[column])] = value;
             }
             whole
         };
         let covariance = solved(precisions.entry, precisions.spread);
-        let variance = precisions.for_variance.map_or_else(|| covariance.diag().to_owned(), |entry| solved(entry, 0.0).into_diag());
+        let variance = precisions
+            .for_variance
+            .map_or_else(|| covariance.diag().to_owned(), |entry| solved(entry, 0.0).into_diag());
 
-        let known = side.pinned.map_or_else(|| Array1::zeros(gram.nrows()), |pinned| gram.row(pinned).mapv(|value| value as f32));
+        let known = side
+            .pinned
+            .map_or_else(|| Array1::zeros(gram.nrows()), |pinned| gram.row(pinned).mapv(|value| value as f32));
         let (mut centres, width, prior) = (Vec::new(), side.mean.width(), side.precision.row(0));
         side.centre.fill(0..side.mean.rows(), &mut centres);
         let mut solution = Table::build(side.mean.rows(), side.mean.columns(), |row, right| {
@@ -43,7 +48,10 @@ impl Step<'_> {
         solution.transform(&covariance);
         let (damping, pinned) = (self.control.damping, side.pinned);
         side.mean.update(|row, means| {
-            means.iter_mut().zip(solution.row(row)).for_each(|(mean, solved)| *mean = solved + (1.0 - damping) * (*mean - solved));
+            means
+                .iter_mut()
+                .zip(solution.row(row))
+                .for_each(|(mean, solved)| *mean = solved + (1.0 - damping) * (*mean - solved));
             pinned.inspect(|&pinned| means[pinned] = 1.0);
         });
         let variance: Vec<f32> = variance.iter().map(|&value| value as f32).collect();
@@ -70,7 +78,9 @@ fn summed_residual(values: ArrayView2<f32>, own: &Table, other: &Table) -> f64 {
         estimates.resize(own.nrows() * turned.width(), 0.0);
         kernels.multiply_add(own, turned.flat(), turned.width(), estimates);
         let rows = values.rows().into_iter().zip(estimates.chunks(turned.width()));
-        rows.flat_map(|(values, estimates)| values.into_iter().zip(estimates)).map(|(y, z)| f64::from(y - z).powi(2)).sum::<f64>()
+        rows.flat_map(|(values, estimates)| values.into_iter().zip(estimates))
+            .map(|(y, z)| f64::from(y - z).powi(2))
+            .sum::<f64>()
     };
     blocks.map_init(Vec::new, block_sum).collect::<Vec<f64>>().iter().sum::<f64>() / values.len() as f64
 }

@@ -1,0 +1,81 @@
+//! A new user's factors, from their ratings and the model's own priors, noise and pattern features.
+
+use ndarray::Array1;
+
+use super::{Model, Regression};
+use crate::matrix::kernels::{Kernels, add_scaled};
+use crate::matrix::{Table, single_threaded_blas};
+use crate::solver::{FoldIn, Output, Rating, features, implicit};
+
+/// Values are cut off this many deviations out, which keeps every product finite.
+const WILDEST: f32 = 1e6;
+
+impl Model {
+    /// Two rows: the means and the variances.
+    pub(super) fn fold_in(&self, mut ratings: Vec<(u32, f64)>) -> Table {
+        single_threaded_blas();
+        ratings.retain(|(_, value)| value.is_finite());
+        if ratings.is_empty() {
+            return self.rows.newcomer.clone();
+        }
+        let (header, learned) = (&self.header, &self.header.priors[0]);
+        let likelihood = header.channel.likelihood(&[]);
+        // Repeats are merged as in a fit by default: counts add up, and of ratings the last one stands.
+        ratings.sort_by_key(|&(column, _)| column);
+        let merged = ratings.chunk_by(|a, b| a.0 == b.0).map(|repeats| {
+            let (column, last) = repeats[repeats.len() - 1];
+            let (value, weight) = match header.typical_count {
+                Some(typical) => implicit::preference(implicit::confidence(
+                    repeats.iter().map(|rating| rating.1).sum::<f64>() as f32,
+                    typical,
+                )),
+                None if likelihood.is_gaussian() => (header.units.standardise(last).clamp(-WILDEST, WILDEST), 1.0),
+                None => ((last as f32).clamp(f32::MIN, f32::MAX), 1.0),
+            };
+            Rating { column, value, weight }
+        });
+        let ratings: Vec<Rating> = merged.collect();
+
+        let columns = self.rows.mean.columns();
+        let mut prior_variance = Array1::from(learned.variance.clone());
+        let mut prior_mean = match &self.regression {
+            Some(regression) => regression.prior_mean(&ratings),
+            None if header.has_biases => self.rows.newcomer.row(0).to_vec(),
+            None => vec![0.0; columns],
+        };
+        if header.has_biases {
+            (prior_mean[1], prior_variance[1]) = (1.0, 0.0);
+        }
+        let density = learned.is_structured.then(|| learned.prior.density(columns));
+        let amplitudes: Vec<f32> = learned.variance.iter().map(|power| power.sqrt() as f32).collect();
+        let gram = || self.column_gram.get_or_init(|| self.columns.mean.cross(&self.columns.mean));
+        let problem = FoldIn {
+            mean: &self.columns.mean,
+            variance: &self.columns.variance,
+            prior_mean: prior_mean[..columns].iter().copied().map(f64::from).collect(),
+            prior_variance,
+            structure: density.as_deref().map(|density| (density, &amplitudes[..])),
+            background: header.typical_count.map(|_| gram()),
+            output: Output { likelihood: &*likelihood, units: header.units, noise: header.noise },
+        };
+        let (mean, variance) = problem.solve(&ratings);
+        Table::narrowed(&ndarray::stack![ndarray::Axis(0), mean, variance])
+    }
+}
+
+impl Regression {
+    fn prior_mean(&self, ratings: &[Rating]) -> Vec<f32> {
+        let columns: Vec<u32> = ratings.iter().map(|rating| rating.column).collect();
+        let mut pattern = vec![0.0; self.projection.width()];
+        Kernels::best().add_rows(&self.projection, &columns, &vec![1.0; columns.len()], &mut pattern);
+        let mut described = vec![0.0; self.coefficients.rows()];
+        features::describe(columns.len() as f32, &pattern, &mut described);
+        features::standardise(&mut described, self.standardisation.row(0), self.standardisation.row(1));
+        let mut mean = vec![0.0; self.coefficients.width()];
+        described
+            .iter()
+            .enumerate()
+            .for_each(|(at, &feature)| add_scaled(&mut mean, feature, self.coefficients.row(at)));
+        mean
+    }
+}

@@ -1,0 +1,124 @@
+//! The best items for a user.
+
+use serde::Serialize;
+use utoipa::ToSchema;
+
+use super::Model;
+use crate::channel::Channel;
+use crate::solver::{product_variance, ranking};
+
+/// Whom to recommend for.
+#[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
+pub enum Subject {
+    /// A row's id.
+    User(String),
+    /// A user whom the model has not seen, by their `(item, value)` pairs.
+    Ratings(Vec<(String, f64)>),
+}
+
+/// A request for recommendations. Start from [`Query::new`].
+#[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
+pub struct Query {
+    pub subject: Subject,
+    /// How many items to return.
+    pub n: usize,
+    /// How many of the best to skip.
+    pub offset: usize,
+    /// The only items to choose from.
+    pub candidates: Option<Vec<String>>,
+    pub exclude: Vec<String>,
+    /// Whether the user's own items may come up.
+    pub include_seen: bool,
+}
+
+impl Query {
+    /// The ten best items that the subject has not seen.
+    pub fn new(subject: Subject) -> Self {
+        Self { subject, n: 10, offset: 0, candidates: None, exclude: Vec::new(), include_seen: false }
+    }
+}
+
+/// Items, best first.
+#[derive(Debug, Clone, PartialEq, Serialize, ToSchema)]
+#[non_exhaustive]
+pub struct Recommendations {
+    pub items: Vec<Recommended>,
+    /// False if the model has seen neither the user nor any of the rated items. The list is then an average user's.
+    pub known: bool,
+    /// Rated items and candidates that the model has not seen, which were left out.
+    pub unknown_items: Vec<String>,
+}
+
+#[derive(Debug, Clone, PartialEq, Serialize, ToSchema)]
+#[non_exhaustive]
+pub struct Recommended {
+    pub item: String,
+    /// The posterior mean, in the data's units and not clipped to its rating scale.
+    pub score: f64,
+    /// The standard deviation of a new observation.
+    pub std: f64,
+}
+
+impl Model {
+    /// Ranks items by their posterior mean, in which an item with few entries stays near what its prior expects.
+    /// Ties go to the item that the data named first.
+    pub fn recommend(&self, query: &Query) -> Recommendations {
+        let mut unknown_items = Vec::new();
+        let mut find = |item: &String| {
+            self.columns.ids.find(item).or_else(|| {
+                unknown_items.push(item.clone());
+                None
+            })
+        };
+        let (folded, rated): (_, Vec<u32>);
+        let (user, seen, known) = match &query.subject {
+            Subject::User(id) => {
+                let row = self.rows.ids.find(id);
+                (self.rows.at(row), row.map_or(Some(&[][..]), |row| self.seen_by(row as usize)), row.is_some())
+            }
+            Subject::Ratings(ratings) => {
+                let ratings: Vec<(u32, f64)> =
+                    ratings.iter().filter_map(|(item, value)| Some((find(item)?, *value))).collect();
+                rated = ratings.iter().map(|&(column, _)| column).collect();
+                folded = self.fold_in(ratings);
+                ((folded.row(0), folded.row(1)), Some(&rated[..]), !rated.is_empty())
+            }
+        };
+        let candidates = query.candidates.as_ref().map(|items| ascending(items.iter().filter_map(&mut find).collect()));
+        let excluded = query.exclude.iter().filter_map(|item| self.columns.ids.find(item));
+        let hidden = if query.include_seen { Some(&[][..]) } else { seen };
+        let Some(hidden) = hidden.map(|hidden| ascending(hidden.iter().copied().chain(excluded).collect())) else {
+            return Recommendations { items: Vec::new(), known, unknown_items };
+        };
+
+        // A large magnitude may have either sign.
+        let is_unsigned = matches!(self.header.channel, Channel::Magnitude { .. });
+        let adjust = |_: &[u32], scores: &mut [f32]| {
+            if is_unsigned {
+                scores.iter_mut().for_each(|score| *score = score.abs());
+            }
+        };
+        let (count, is_allowed) =
+            (query.offset.saturating_add(query.n), |column| hidden.binary_search(&column).is_err());
+        let best = ranking::best(&self.columns.mean, user.0, candidates.as_deref(), count, adjust, is_allowed);
+        let items = best.into_iter().skip(query.offset).map(|ranked| {
+            let (score, std) =
+                self.observation(ranked.score, product_variance(user, self.columns.at(Some(ranked.position))));
+            Recommended { item: self.columns.ids.name(ranked.position).into_owned(), score, std }
+        });
+        Recommendations { items: items.collect(), known, unknown_items }
+    }
+
+    /// `None` stands for every column.
+    fn seen_by(&self, row: usize) -> Option<&[u32]> {
+        self.seen.as_ref().map(|seen| &seen.columns[seen.offsets[row]..seen.offsets[row + 1]])
+    }
+}
+
+fn ascending(mut positions: Vec<u32>) -> Vec<u32> {
+    positions.sort_unstable();
+    positions.dedup();
+    positions
+}

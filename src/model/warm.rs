@@ -1,0 +1,52 @@
+//! An earlier model as the start of a new fit.
+
+use super::{Axis, Beliefs, Model};
+use crate::ingest::{Dataset, Ids};
+use crate::matrix::Table;
+use crate::solver::{FitError, Options, Task, Units, WarmSide, WarmStart};
+
+impl Model {
+    /// This model's beliefs in the order of the data's ids. An id that it lacks starts as a newcomer.
+    pub(super) fn as_start(&self, data: &Dataset, options: &Options) -> Result<(Units, WarmStart), FitError> {
+        let refuse = |reason: String| Err(FitError::InvalidOption { field: "warm_start", reason });
+        let header = &self.header;
+        if (header.task == Task::Implicit) != (options.task == Task::Implicit)
+            || Some(header.has_biases) != options.biases
+        {
+            return refuse("that model is of another kind; give the same `task`, priors and `biases` as it had".into());
+        }
+        if header.channel.name() != options.channel.name() {
+            return refuse(format!("that model has the channel `{}`; give the same", header.channel.name()));
+        }
+        let (rows, columns) = data.observations.shape();
+        let rank = options.rank.unwrap_or(self.rank()).min(rows).min(columns);
+        if !header.has_biases && rank != self.rank() {
+            return refuse(format!("that model has rank {}, and this fit would have {rank}", self.rank()));
+        }
+
+        let positions = [self.rows.positions(&data.row_ids), self.columns.positions(&data.column_ids)];
+        if positions.iter().any(|positions| positions.iter().all(Option::is_none)) {
+            return refuse("that model shares no row ids, or no column ids, with this data".into());
+        }
+        let sides = Axis::BOTH.map(|axis| {
+            let (side, index) = (self.side(axis), axis.choose(0, 1));
+            let (positions, columns) = (&positions[index], side.mean.columns());
+            WarmSide {
+                mean: Table::build(positions.len(), columns, |at, row| {
+                    row.copy_from_slice(&side.at(positions[at]).0[..columns])
+                }),
+                variance: Table::build(positions.len(), columns, |at, row| {
+                    row.copy_from_slice(&side.at(positions[at]).1[..columns])
+                }),
+                prior_variance: header.priors[index].variance.clone().into(),
+            }
+        });
+        Ok((header.units, WarmStart { sides, noise: header.noise }))
+    }
+}
+
+impl Beliefs {
+    fn positions(&self, ids: &Ids) -> Vec<Option<u32>> {
+        ids.iter().map(|id| self.ids.find(&id)).collect()
+    }
+}

@@ -1,0 +1,99 @@
+//! Finding the basis in which a structured prior holds. Any invertible change of basis fits the data equally well.
+
+use ndarray::{Array1, Array2, Axis as Dimension};
+
+use super::clusters;
+use super::factors::{Axis, Factors};
+use super::problem::Problem;
+use super::report::FitError;
+use super::step::Control;
+use crate::matrix::{Spectrum, Table, inverse, normal_table, seeded};
+use crate::prior::{Density, Prior};
+
+/// Copies of a Gaussian fit, each in a basis that may suit the prior of the `lead` side.
+/// `earlier` is that side of a model to start from, whose basis is then kept.
+pub(super) fn starts(
+    problem: &Problem,
+    gaussian: &Factors,
+    lead: Axis,
+    earlier: Option<&Table>,
+    control: Control,
+) -> Result<Vec<Factors>, FitError> {
+    let (prior, seed) = (problem.options.prior(lead), problem.options.seed);
+    let (mean, rank) = (&gaussian.side(lead).mean, gaussian.rank());
+    let gram = mean.cross(mean);
+    let closest_to = |target: &Table| inverse(&gram).dot(&mean.cross(target));
+    let whitening = Spectrum::of(&(&gram / mean.rows() as f64)).floored(1e-9).scaled_vectors(-0.5);
+    let basis = match (prior, earlier) {
+        (_, Some(earlier)) => closest_to(earlier),
+        (Prior::Community {}, _) => return Ok(vec![clusters::start(gaussian, lead, seed, control)?]),
+        (Prior::ConstantModulus {}, _) => whitening,
+        (Prior::Gaussian { .. }, _) => {
+            whitening.dot(&spreading_the_mean(&mean.times(&whitening), prior.density(rank).mean()))
+        }
+        _ => independent(mean, &*prior.density(rank), seed, control)?,
+    };
+    let mut factors = gaussian.clone();
+    let (own, other) = factors.pair_mut(lead);
+    other.change_basis(&basis.dot(&inverse(&basis.t().dot(&basis))));
+    own.change_basis(&basis);
+    Ok(vec![factors])
+}
+
+fn column_means(table: &Table) -> Array1<f64> {
+    table.view().fold_axis(Dimension(0), 0.0, |sum, &value| sum + f64::from(value)) / table.rows() as f64
+}
+
+/// The reflection that gives every column the same mean, with this sign.
+fn spreading_the_mean(white: &Table, sign: f64) -> Array2<f64> {
+    let mean = column_means(white);
+    let normal = &mean - (mean.dot(&mean) / mean.len() as f64).sqrt().copysign(sign);
+    let outer = Array2::from_shape_fn((mean.len(), mean.len()), |(row, column)| normal[row] * normal[column]);
+    Array2::eye(mean.len()) - 2.0 * outer / normal.dot(&normal).max(f64::MIN_POSITIVE)
+}
+
+/// FastICA (Hyvärinen, 1999) on the third moment where the prior is skewed, and otherwise on the fourth.
+fn independent(mean: &Table, density: &dyn Density, seed: u64, control: Control) -> Result<Array2<f64>, FitError> {
+    const MOST_ROUNDS: usize = 200;
+    const SKEWED: f64 = 0.3;
+    let (rows, rank) = (mean.rows() as f64, mean.columns());
+    let skew = skewness(density, rank);
+    let mut white = mean.clone();
+    let centre = column_means(mean) * f64::from(u8::from(density.mean() != 0.0));
+    white.update(|_, row| row.iter_mut().zip(&centre).for_each(|(value, &centre)| *value -= centre as f32));
+    let whitening = Spectrum::of(&(white.cross(&white) / rows)).floored(1e-9).scaled_vectors(-0.5);
+    white.transform(&whitening);
+
+    let nearest_rotation =
+        |matrix: Array2<f64>| matrix.dot(&Spectrum::of(&matrix.t().dot(&matrix)).floored(1e-14).power(-0.5));
+    let mut turn = nearest_rotation(normal_table(rank, rank, seed).widened());
+    for _ in 0..MOST_ROUNDS {
+        control.check()?;
+        let mut bent = white.times(&turn);
+        let update = if skew.abs() > SKEWED {
+            bent.update(|_, row| row.iter_mut().for_each(|value| *value *= *value));
+            white.cross(&bent) / rows * skew.signum()
+        } else {
+            bent.update(|_, row| row.iter_mut().for_each(|value| *value = value.powi(3)));
+            white.cross(&bent) / rows - 3.0 * &turn
+        };
+        let before = std::mem::replace(&mut turn, nearest_rotation(update));
+        if (&turn * &before).sum_axis(Dimension(0)).iter().all(|agreement| 1.0 - agreement.abs() < 1e-4) {
+            break;
+        }
+    }
+    let basis = whitening.dot(&turn);
+    let signs = centre.dot(&basis).mapv(|mean| if mean * density.mean() < 0.0 { -1.0 } else { 1.0 });
+    Ok(basis * signs)
+}
+
+fn skewness(density: &dyn Density, rank: usize) -> f64 {
+    let mut draws = vec![0.0; 4096_usize.next_multiple_of(rank)];
+    density.sample(&mut seeded(0, 0), &mut draws);
+    let moment = |power: i32| {
+        draws.iter().map(|&draw| (f64::from(draw) - density.mean()).powi(power)).sum::<f64>() / draws.len() as f64
+    };
+    // The third moment of a sample from a heavy-tailed prior is itself wide, so it must stand out from its own error.
+    let is_certain = moment(3).abs() > 4.0 * (moment(6) / draws.len() as f64).sqrt();
+    if is_certain { moment(3) / moment(2).powf(1.5) } else { 0.0 }
+}

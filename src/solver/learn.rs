@@ -1,0 +1,146 @@
+//! Learning Gaussian priors: their means from features, their variances, and the basis in which they are diagonal.
+
+use ndarray::{Array1, Array2, s};
+
+use super::data::GROUPS;
+use super::factors::{Centre, Factors, Side};
+use super::features::Features;
+use crate::matrix::kernels::{Kernels, triangle};
+use crate::matrix::{LINE, Line, Spectrum, Table};
+use crate::prior::Estimator;
+
+impl Side {
+    /// Moves the regression by this share of a Newton step and sets the prior's variances.
+    /// Returns the covariance of the factors about their prior means.
+    pub(super) fn learn_prior(&mut self, share: f64) -> Array2<f64> {
+        let profile = self.profile();
+        let prior_variance = self.prior_variance();
+        let mut scatter = self.mean.cross(&self.mean);
+        if let Centre::Regressed { features, coefficients } = &mut self.centre {
+            let (gram, mut current) = (features.gram(), coefficients.widened());
+            let moments = features.table.cross(&self.mean);
+            // Where a row has little evidence, its mean follows its prior and says little about it.
+            let evidence = (1.0 - profile.group_variance.widened() / &prior_variance).mapv(|share| share.max(0.0));
+            let mut gradient =
+                &moments - gram.dot(&current) - &current * &features.penalty().insert_axis(ndarray::Axis(1));
+            self.pinned.iter().for_each(|&pinned| gradient.column_mut(pinned).fill(0.0));
+            current.scaled_add(share, &features.solve(&evidence, &gradient));
+            *coefficients = Table::narrowed(&current);
+            let explained = current.t().dot(&moments);
+            scatter = scatter - &explained - explained.t() + current.t().dot(&gram).dot(&current);
+        }
+        let covariance = (scatter + Array2::from_diag(&profile.summed_variance)) / self.degrees.occupied as f64;
+        self.set_prior_variance(covariance.diag().mapv(|variance| variance.max(1e-9)).view());
+        covariance.slice_move(s![self.factor_columns(), self.factor_columns()])
+    }
+
+    /// The sum over the rows of E[u uᵀ].
+    fn second_moments(&self) -> Array2<f64> {
+        self.mean.cross(&self.mean) + Array2::from_diag(&self.profile().summed_variance)
+    }
+
+    /// Gives each factor of a prior with mean zero its own variance.
+    pub(super) fn learn_variances(&mut self) {
+        let variances = self.second_moments().into_diag() / self.degrees.occupied as f64;
+        self.set_prior_variance(variances.view());
+    }
+}
+
+impl Features {
+    fn gram(&self) -> Array2<f64> {
+        self.group_grams.iter().fold(Array2::zeros(self.group_grams[0].dim()), |sum, gram| sum + gram)
+    }
+
+    /// The ridge says that the features together explain about as much as they leave.
+    fn penalty(&self) -> Array1<f64> {
+        Array1::from_shape_fn(self.table.columns(), |at| {
+            if at == 0 { 1.0 } else { self.table.columns() as f64 * super::knob("PEN", 1.0) }
+        })
+    }
+
+    /// For each column k, solves (Σ over groups g of `weights[g, k]` × Gram(g) + ridge) x = `right[.., k]`.
+    fn solve(&self, weights: &Array2<f64>, right: &Array2<f64>) -> Array2<f64> {
+        let (kernels, size, penalty) = (Kernels::best(), self.table.columns(), self.penalty());
+        let lower = (0..size).flat_map(|row| (0..=row).map(move |column| (row, column)));
+        let by_group: Vec<f32> =
+            lower.flat_map(|at| self.group_grams.iter().map(move |gram| gram[at] as f32)).collect();
+        let by_group =
+            ndarray::ArrayView2::from_shape((triangle(size), GROUPS), &by_group).expect("a row for each entry");
+        let mut solution = Array2::zeros(right.dim());
+        for first in (0..right.ncols()).step_by(LINE) {
+            let lanes = s![.., first..right.ncols().min(first + LINE)];
+            let mut systems = vec![Line::default(); triangle(size)];
+            let weights = Table::narrowed(&weights.slice(lanes).to_owned());
+            kernels.multiply_add(by_group, weights.flat(), LINE, bytemuck::cast_slice_mut(&mut systems));
+            for (at, &penalty) in penalty.iter().enumerate() {
+                systems[triangle(at) + at].0.iter_mut().for_each(|value| *value += penalty as f32);
+            }
+            let mut solved = Table::narrowed(&right.slice(lanes).to_owned());
+            kernels.factorize(size, &mut systems);
+            kernels.solve(&systems, bytemuck::cast_slice_mut(solved.flat_mut()));
+            solution.slice_mut(lanes).assign(&solved.widened());
+        }
+        solution
+    }
+}
+
+impl Factors {
+    /// Moves to the basis in which both covariances are one diagonal matrix, largest first. U Vᵀ does not change.
+    /// A factor that the data does not need then has a variance of its own to lose, and fades.
+    pub(super) fn decorrelate(&mut self, u_covariance: &Array2<f64>, v_covariance: &Array2<f64>) {
+        let variances = self.diagonalise(u_covariance, v_covariance, f64::sqrt);
+        for side in [&mut self.u, &mut self.v] {
+            let mut prior = side.prior_variance();
+            prior.slice_mut(s![side.factor_columns()]).assign(&variances.sqrt());
+            side.set_prior_variance(prior.view());
+        }
+    }
+
+    /// Moves to the basis that priors with one variance for all factors prefer, and learns those unless known.
+    pub(super) fn balance(&mut self, is_power_known: bool, estimator: Estimator) {
+        let powers = [&self.u, &self.v].map(|side| side.prior_variance()[0]);
+        let counts = [&self.u, &self.v].map(|side| side.degrees.occupied as f64);
+        // The peak of the posterior has no volume to gain, so it balances the two sides evenly.
+        let half = if estimator == Estimator::Map { 0.0 } else { (counts[0] - counts[1]) / 2.0 };
+        // The root of x² − 2 half x = value, in the form that does not cancel.
+        let u_share = |value: f64| {
+            if half >= 0.0 {
+                half + (half * half + value).sqrt()
+            } else {
+                value / ((half * half + value).sqrt() - half)
+            }
+        };
+        let moments =
+            |side: &Side| if estimator == Estimator::Map { side.mean.cross(&side.mean) } else { side.second_moments() };
+        let moments = (moments(&self.u) / powers[0], moments(&self.v) / powers[1]);
+        let values = self.diagonalise(&moments.0, &moments.1, u_share);
+        if !is_power_known {
+            let shares = values.mapv(u_share);
+            let gains = [shares.mean(), (values / shares).mean()].map(|mean| mean.unwrap_or(1.0));
+            for ((side, power), gain) in
+                [&mut self.u, &mut self.v].into_iter().zip(powers).zip([gains[0] / counts[0], gains[1] / counts[1]])
+            {
+                side.set_prior_variance(Array1::from_elem(side.mean.columns(), (power * gain).max(1e-9)).view());
+            }
+        }
+    }
+
+    /// Makes both matrices diagonal. Returns the products of their diagonals, of which U's takes `u_share`.
+    fn diagonalise(
+        &mut self,
+        u_matrix: &Array2<f64>,
+        v_matrix: &Array2<f64>,
+        u_share: impl Fn(f64) -> f64,
+    ) -> Array1<f64> {
+        if u_matrix.is_empty() {
+            return Array1::zeros(0);
+        }
+        let own = Spectrum::of(u_matrix).floored(1e-10);
+        let (root, whitening) = (own.scaled_vectors(0.5), own.scaled_vectors(-0.5));
+        let joint = Spectrum::of(&root.t().dot(v_matrix).dot(&root)).floored(1e-14);
+        let stretch = joint.values.mapv(|value| u_share(value).sqrt());
+        self.u.change_basis(&(whitening.dot(&joint.vectors) * &stretch));
+        self.v.change_basis(&(root.dot(&joint.vectors) / &stretch));
+        joint.values
+    }
+}

@@ -1,0 +1,250 @@
+//! The data and what is known about it, as every schedule sees them.
+
+use super::data::{self, Data, Sample, Units};
+use super::driver::Watch;
+use super::factors::{Axis, Factors};
+use super::output::{Observed, Output};
+use super::report::{Basis, FitError};
+use super::step::{Control, Correction, Misfit, Noise, Step};
+use super::{Options, Task, implicit};
+use crate::channel::Channel;
+use crate::matrix::{Observations, Targets};
+use crate::prior::Prior;
+
+/// The least noise variance, in data of unit power. Single precision rounds at about this level.
+const LEAST_NOISE: f64 = 1e-10;
+/// A fit keeps back no more entries than this, and none if it could spare only fewer than the least.
+const MOST_HELD: usize = 16_384;
+const LEAST_HELD: usize = 200;
+const PROBE_ENTRIES: usize = 4096;
+
+pub(super) struct Problem<'a> {
+    pub options: &'a Options,
+    pub data: Data,
+    pub units: Units,
+    /// The mean square of the standardised values of a Gaussian channel.
+    pub power: f64,
+    /// The channel with its first parameters.
+    pub channel: Channel,
+    /// The noise variance, where it was given.
+    pub known_noise: Option<f64>,
+    /// Whether the priors fix the power of Z, which is then 1.
+    pub is_power_known: bool,
+    /// For a channel other than the Gaussian: the observations by row and by column.
+    observed: Option<[Observed; 2]>,
+    /// The mean weight of the latest stand-ins, or 1.
+    mean_weight: f64,
+    pub warnings: Vec<String>,
+}
+
+impl<'a> Problem<'a> {
+    /// `earlier` are the units of a model to start from, which are kept if they suit the data.
+    pub fn new(mut observations: Observations, options: &'a Options, earlier: Option<Units>) -> Self {
+        let likelihood = options.channel.likelihood(observations.values());
+        let mut warnings = Vec::new();
+        if options.task == Task::Implicit {
+            observations = implicit::preferences(observations.into_sparse());
+        } else if !likelihood.is_gaussian() {
+            observations = Observations::Sparse(observations.into_sparse());
+        }
+        let mut weights = None;
+        if let Observations::Sparse(entries) = &mut observations
+            && let Some(given) = entries.weights.as_mut().filter(|_| options.task != Task::Implicit)
+        {
+            let mean = given.iter().map(|&weight| f64::from(weight)).sum::<f64>() / given.len() as f64;
+            given.iter_mut().for_each(|weight| *weight = (f64::from(*weight) / mean).max(1e-12) as f32);
+        }
+        if let Observations::Sparse(entries) = &observations {
+            weights = entries.weights.as_deref();
+        }
+
+        let (values, has_biases) = (observations.values(), options.biases == Some(true));
+        let mut units = if options.task == Task::Implicit {
+            Units { offset: 0.0, scale: 1.0, range: None }
+        } else if likelihood.is_gaussian() {
+            let (offset, deviation) = data::mean_and_deviation(values, weights, has_biases);
+            let scale = [deviation, offset.abs(), 1.0].into_iter().find(|&scale| scale > 0.0).unwrap_or(1.0);
+            Units { offset, scale, range: has_biases.then(|| data::rating_range(values)).flatten() }
+        } else {
+            Units { offset: 0.0, scale: likelihood.power(values).sqrt(), range: None }
+        };
+        let stated = stated_scale(options, units.scale, &mut warnings);
+        units.scale = stated.unwrap_or(units.scale);
+        let suits = |earlier: &Units| {
+            (0.5..2.0).contains(&(earlier.scale / units.scale)) && (earlier.offset - units.offset).abs() < units.scale
+        };
+        if let Some(earlier) = earlier.filter(suits) {
+            units = Units { range: units.range, ..earlier };
+        }
+        if likelihood.is_gaussian() && options.task != Task::Implicit {
+            data::map_values(&mut observations, |value| units.standardise(value.into()));
+        }
+        let data = Data::new(observations);
+        Self {
+            power: data.mean_square(),
+            data,
+            channel: likelihood.learned(units.scale.powi(2)),
+            known_noise: options
+                .channel
+                .noise_variance()
+                .map(|noise| (noise / units.scale.powi(2)).clamp(LEAST_NOISE, 1e10)),
+            is_power_known: stated.is_some(),
+            observed: None,
+            mean_weight: 1.0,
+            options,
+            units,
+            warnings,
+        }
+    }
+
+    /// Whether a model in these units can be started from. Warns if not.
+    pub fn accept(&mut self, earlier: Units) -> bool {
+        let is_same = (earlier.offset, earlier.scale) == (self.units.offset, self.units.scale);
+        if !is_same {
+            self.warnings
+                .push("The values are on another scale than those of `warm_start`, so the fit started afresh.".into());
+        }
+        is_same
+    }
+
+    /// Makes a channel's stand-ins agree with a start that did not come from them.
+    pub fn adopt(&mut self, factors: &mut Factors) {
+        for axis in Axis::BOTH {
+            self.output_step(
+                factors,
+                axis,
+                Correction::None,
+                Control { damping: super::output::UNDAMPED, canceled: &|| false },
+            );
+        }
+    }
+
+    pub fn is_linear(&self) -> bool {
+        matches!(self.channel, Channel::Gaussian { .. })
+    }
+
+    /// Entries in the data's units. Call it before [`Problem::open_channel`].
+    fn sample(&self, count: usize) -> Sample {
+        let mut sample = self.data.sample(count, self.options.seed);
+        if self.options.task == Task::Implicit {
+            sample.targets.values.fill(1.0);
+            sample.weights.clear();
+        } else if self.is_linear() {
+            sample.targets.values.iter_mut().for_each(|value| *value = self.units.restore(*value) as f32);
+        }
+        sample
+    }
+
+    pub fn watch<'t>(&self, given: Option<(Basis, &'t Targets)>) -> Watch<'t> {
+        // With biases the standardised values have mean zero, and without them there is no offset.
+        let power = self.power * self.units.scale.powi(2) + self.units.offset.powi(2);
+        let power = (self.is_linear() && self.options.task != Task::Implicit).then_some(power);
+        Watch { given, probe: self.sample(PROBE_ENTRIES), power }
+    }
+
+    /// Keeps back this share of the entries, if that leaves enough to score on and there are sweeps to spare.
+    pub fn hold_back(&mut self, share: f64) -> Option<Sample> {
+        let count = ((self.data.entries() as f64 * share) as usize).min(MOST_HELD);
+        let is_worthwhile =
+            matches!(self.data, Data::Sparse { .. }) && count >= LEAST_HELD && self.options.max_iterations >= 10;
+        is_worthwhile.then(|| self.sample(count)).inspect(|held| self.data.hold_back(&held.targets))
+    }
+
+    /// Replaces the observations of a channel by their first stand-ins. Returns the noise to start from.
+    pub fn open_channel(&mut self, guess: f64) -> f64 {
+        let (likelihood, noise) = (self.channel.likelihood(&[]), self.known_noise.unwrap_or(guess));
+        if !likelihood.is_gaussian() {
+            let output = Output { likelihood: &*likelihood, units: self.units, noise };
+            let take = |axis| Observed::take(self.data.lines_mut(axis).expect("channels have sparse data"), output);
+            self.observed = Some(Axis::BOTH.map(take));
+            let weights =
+                self.data.lines_mut(Axis::Rows).and_then(|lines| lines.matrix.weights.as_deref()).unwrap_or_default();
+            self.mean_weight = weights.iter().map(|&weight| f64::from(weight)).sum::<f64>() / weights.len() as f64;
+        }
+        noise
+    }
+
+    /// The mean weight of the entries as the solver sees them.
+    pub fn mean_weight(&self) -> f64 {
+        self.mean_weight
+    }
+
+    /// The observations of a channel, in the order of one side's lines.
+    pub fn observed(&self, axis: Axis) -> Option<&[f32]> {
+        self.observed.as_ref().map(|[by_row, by_column]| axis.choose(by_row, by_column).values())
+    }
+
+    /// Runs the output step for one side, and then `update` with that side and its bi-LMMSE step.
+    pub fn half_sweep<T>(
+        &mut self,
+        factors: &mut Factors,
+        axis: Axis,
+        (correction, control): (Correction, Control),
+        update: impl FnOnce(&mut super::factors::Side, &Step) -> Result<T, FitError>,
+    ) -> Result<T, FitError> {
+        let noise = self.output_step(factors, axis, correction, control);
+        let (own, other) = factors.pair_mut(axis);
+        update(own, &Step::new(self.data.facing(axis), other, noise, correction, control))
+    }
+
+    fn output_step(&mut self, factors: &mut Factors, axis: Axis, correction: Correction, control: Control) -> Noise {
+        let (Some([by_row, by_column]), Some(lines)) = (&self.observed, self.data.lines_mut(axis)) else {
+            return Noise { variance: factors.noise, typical_weight: 1.0 };
+        };
+        let mut likelihood = factors.channel.likelihood(&[]);
+        let output = Output { likelihood: &*likelihood, units: self.units, noise: factors.noise };
+        let (sides, is_learning) = ((factors.side(axis), factors.side(axis.other())), correction != Correction::None);
+        let lesson = axis.choose(by_row, by_column).refresh(lines, sides, output, is_learning, control.damping);
+        self.mean_weight = lesson.weights[0] / lesson.count as f64;
+        if is_learning {
+            let scale = self.units.scale.powi(2);
+            likelihood.learn(
+                &lesson.values,
+                &lesson.omegas,
+                (factors.noise + lesson.doubt / lesson.count as f64) * scale,
+            );
+            let ratio = if lesson.curvatures > 0.0 { lesson.slopes / lesson.curvatures } else { 2.0 };
+            factors.noise = self.known_noise.unwrap_or((factors.noise * ratio.clamp(0.5, 2.0)).clamp(1e-6, 1e3));
+            factors.channel = likelihood.learned(factors.noise * scale);
+        }
+        Noise { variance: 1.0, typical_weight: lesson.weights[1] / lesson.weights[0] }
+    }
+
+    /// Ends a sweep. `estimate` is the sweep's estimate of a Gaussian channel's noise. Returns the misfit to report.
+    pub fn close_sweep(&self, factors: &mut Factors, misfit: Misfit, estimate: f64) -> Misfit {
+        if self.is_linear() {
+            factors.noise = self.known_noise.unwrap_or(estimate.max(LEAST_NOISE));
+            misfit
+        } else {
+            // Stand-ins move with the estimate, so their residual cannot tell a worse one from a better.
+            Misfit {
+                residual: 0.0 * misfit.residual,
+                doubt: crate::solver::step::Doubt::of(&factors.u.profile(), &factors.v.profile()).total(),
+            }
+        }
+    }
+}
+
+/// The root mean square of Z, where the priors fix it and the data agrees or cannot tell.
+fn stated_scale(options: &Options, measured: f64, warnings: &mut Vec<String>) -> Option<f64> {
+    let (rank, priors) =
+        (options.rank.filter(|_| options.biases == Some(false))?, [&options.u_prior, &options.v_prior]);
+    let scale = (rank as f64).sqrt() * priors.iter().map(|prior| prior.density(rank).amplitude()).product::<f64>();
+    let has_variance = |prior: &&Prior| {
+        matches!(prior, Prior::Gaussian { variance: Some(_), .. } | Prior::BernoulliGaussian { variance: Some(_), .. })
+    };
+    let is_stated =
+        priors.iter().any(has_variance) && priors.iter().all(|prior| has_variance(prior) || prior.has_levels());
+    if matches!(options.channel, Channel::Sign { .. }) {
+        return (is_stated || options.channel.noise_variance().is_none()).then_some(scale);
+    }
+    // The data also holds noise, so it may be well above the priors' scale, but not below.
+    let widest: f64 = if options.estimator == crate::prior::Estimator::Map { 100.0 } else { 2.0 };
+    let agrees = (widest.recip()..widest * 2.0).contains(&(measured / scale));
+    if is_stated && !agrees && !matches!(options.channel, Channel::Ordinal { .. }) {
+        warnings.push(format!(
+            "The priors give entries a size of {scale:.3e}, and the data {measured:.3e}, so the scale was learned."
+        ));
+    }
+    (is_stated && agrees && !matches!(options.channel, Channel::Ordinal { .. })).then_some(scale)
+}
