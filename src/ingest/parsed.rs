@@ -4,8 +4,8 @@ use std::time::Instant;
 
 use ndarray::Array2;
 
-use super::table::excerpt;
-use super::{DataReport, Dataset, Ids, Limits, ReadError, Targets};
+use super::table::{excerpt, simplified};
+use super::{DataReport, Dataset, Format, Ids, Limits, ReadError, Targets};
 use crate::matrix::{Duplicates, Observations, Sparse, Triples};
 
 #[derive(Debug)]
@@ -53,12 +53,19 @@ impl Parsed {
                     ))
                 })?;
                 report.duplicates = merged;
+                if merged > 0 && rule == Duplicates::Last && matches!(report.format, Some(Format::Npz | Format::Mtx)) {
+                    report.warnings.push(
+                        "of repeated cells the last was kept; set `duplicates` to `sum` to add them as SciPy does"
+                            .into(),
+                    );
+                }
                 entries.into()
             }
         };
         if observations.values().is_empty() {
             return Err(ReadError::no_entries());
         }
+        report.warnings.extend([("row", &row_ids), ("column", &column_ids)].into_iter().filter_map(totals_warning));
         let assembly_seconds = began.elapsed().as_secs_f64();
         Ok(Dataset { assembly_seconds, ..Dataset::new(observations, row_ids, column_ids, report) })
     }
@@ -79,6 +86,15 @@ impl Parsed {
         translate(&mut targets.columns, &self.column_ids, &dataset.column_ids);
         Ok(targets)
     }
+}
+
+/// Spreadsheets and pivot tables end with sums, which would spoil a fit. They could also be data, so they stay.
+fn totals_warning((side, ids): (&str, &Ids)) -> Option<String> {
+    let last = ids.name(ids.len().checked_sub(1)? as u32);
+    let is_total =
+        matches!(&*simplified(&last), "total" | "totals" | "grandtotal" | "sum" | "all" | "average" | "mean");
+    is_total
+        .then(|| format!("the last {side}, {}, was read as data; remove it if it sums up the others", excerpt(&last)))
 }
 
 fn translate(positions: &mut [u32], from: &Ids, to: &Ids) {

@@ -70,18 +70,13 @@ fn parse(source: &Source, request: Request<'_>, report: &mut DataReport) -> Resu
         Format::Npy if options.layout != Some(Layout::Triples) => {
             Npy::open(source.stream()?)?.into_matrix(limits, report)
         }
-        Format::Npy | Format::Json | Format::Parquet => {
-            let mut decoding = DataReport::default();
-            let mut sink = MatrixSink::new(request, report);
-            match source.format {
-                Format::Npy => Npy::open(source.stream()?)?.into_lines(false, limits, &mut sink)?,
-                Format::Json => json::read_lines(source, options, &mut sink, &mut decoding)?,
-                _ => parquet::read_lines(source.file()?, limits, &mut sink)?,
-            }
-            let parsed = sink.finish()?;
-            report.encoding = decoding.encoding;
-            Ok(parsed)
+        Format::Npy => {
+            MatrixSink::fill(request, report, |sink| Npy::open(source.stream()?)?.into_lines(false, limits, sink))
         }
+        Format::Parquet => MatrixSink::fill(request, report, |sink| parquet::read_lines(source.file()?, limits, sink)),
+        Format::Json => text::with_text(source, options, report, |decoder, report| {
+            MatrixSink::fill(request, report, |sink| json::read_lines(source, decoder, options, sink))
+        }),
     }
 }
 

@@ -118,11 +118,8 @@ fn recognise(head: &[u8]) -> Result<Format, ReadError> {
     }
     let text = decode_head(head);
     let text = text.trim_start();
-    // A table's first id may begin with a bracket too, as a GUID does.
-    let opens = |bracket: char, next: &str| {
-        text.strip_prefix(bracket)
-            .is_some_and(|rest| rest.trim_start().chars().next().is_none_or(|first| next.contains(first)))
-    };
+    let is_remark =
+        |line: &&str| line.trim().is_empty() || ["//", "/*", "#", "```"].iter().any(|mark| line.starts_with(mark));
     match head {
         [] => Err(ReadError::Invalid(
             "the file is empty; send a table, JSON, .npy, .npz, Matrix Market or Parquet".into(),
@@ -133,7 +130,10 @@ fn recognise(head: &[u8]) -> Result<Format, ReadError> {
         _ if text.starts_with('%') && text.trim_start_matches('%').to_ascii_lowercase().starts_with("matrixmarket") => {
             Ok(Format::Mtx)
         }
-        _ if opens('{', "\"'}") || opens('[', "[]{\"-0123456789nN") => Ok(Format::Json),
+        _ if opens_json(text) => Ok(Format::Json),
+        _ if text.lines().find(|line| !is_remark(line)).is_some_and(opens_json) => {
+            Err(ReadError::Invalid("JSON cannot have comments; remove the lines above it".into()))
+        }
         _ if text.chars().filter(|letter| matches!(letter, '\0'..='\x08')).count() * 50 > text.len() + 50 => {
             Err(ReadError::Invalid(
                 "the file is binary, and not .npy, .npz or Parquet; save it in one of those formats or as CSV".into(),
@@ -141,6 +141,15 @@ fn recognise(head: &[u8]) -> Result<Format, ReadError> {
         }
         _ => Ok(Format::Csv),
     }
+}
+
+/// A table's first id may begin with a bracket too, as a GUID does.
+fn opens_json(text: &str) -> bool {
+    let opens = |bracket: char, next: &str| {
+        let rest = text.strip_prefix(bracket);
+        rest.is_some_and(|rest| rest.trim_start().chars().next().is_none_or(|first| next.contains(first)))
+    };
+    opens('{', "\"'}") || opens('[', "[]{\"-0123456789nN")
 }
 
 impl From<zip::result::ZipError> for ReadError {

@@ -99,13 +99,16 @@ impl Table {
         let empty = || Self { names: Vec::new(), columns: Vec::new(), lines: 0, bytes: 0, may_widen, limits: *limits };
         let (mut table, options, mut report) = (empty(), ReadOptions::default(), DataReport::default());
         match source.format {
-            Format::Csv => {
+            Format::Csv | Format::Json => {
                 table = text::with_text(source, &options, &mut report, |decoder, _| {
                     let mut table = empty();
-                    text::read_lines(decoder, &mut table).map(|()| table)
+                    match source.format {
+                        Format::Json => json::read_lines(source, decoder, &options, &mut table)?,
+                        _ => text::read_lines(decoder, &mut table)?,
+                    }
+                    Ok(table)
                 })?;
             }
-            Format::Json => json::read_lines(source, &options, &mut table, &mut report)?,
             Format::Parquet => parquet::read_lines(source.file()?, limits, &mut table)?,
             Format::Npy => Npy::open(source.stream()?)?.into_lines(true, limits, &mut table)?,
             Format::Npz | Format::Mtx => {

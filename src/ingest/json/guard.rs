@@ -23,7 +23,7 @@ enum State {
 }
 
 pub(super) struct Guard<'a> {
-    decoder: Decoder,
+    decoder: &'a mut Decoder,
     allowance: &'a Allowance,
     text: String,
     checked: io::Cursor<Vec<u8>>,
@@ -34,7 +34,7 @@ pub(super) struct Guard<'a> {
 }
 
 impl<'a> Guard<'a> {
-    pub fn new(decoder: Decoder, allowance: &'a Allowance) -> Self {
+    pub fn new(decoder: &'a mut Decoder, allowance: &'a Allowance) -> Self {
         let (text, checked) = Default::default();
         Self { decoder, allowance, text, checked, state: State::Outside, depth: 0, token_bytes: 0, line: 1 }
     }

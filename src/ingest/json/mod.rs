@@ -14,7 +14,7 @@ use serde_json::{Map, Value};
 
 use super::source::Source;
 use super::table::{Cell, LineSink, names_both_ids};
-use super::text::{Decoder, decode_head};
+use super::text::{Decoder, decode_head, with_text};
 use super::{DataReport, Layout, ReadError, ReadOptions};
 
 const OPTIONS_ALLOWANCE: (usize, &str) =
@@ -27,12 +27,12 @@ type Parser<'a> = serde_json::Deserializer<serde_json::de::IoRead<BufReader<Guar
 /// Gives a sink the lines of a file.
 pub(super) fn read_lines(
     source: &Source,
+    decoder: &mut Decoder,
     options: &ReadOptions,
     sink: &mut impl LineSink,
-    report: &mut DataReport,
 ) -> Result<(), ReadError> {
     let allowance = Allowance::new(OPTIONS_ALLOWANCE);
-    let mut parser = open(source, options, &allowance, report)?;
+    let mut parser = open(decoder, &allowance);
     let mut feeder = Feeder::new(sink, &allowance);
     let outcome = match first_marks(source) {
         [Some('{'), _] => parse_objects(&mut parser, &mut feeder, &allowance, options),
@@ -47,19 +47,16 @@ pub(super) fn read_envelope(source: &Source) -> Result<Option<Map<String, Value>
     if first_marks(source)[0] != Some('{') {
         return Ok(None);
     }
-    let allowance = Allowance::new(OPTIONS_ALLOWANCE);
-    let mut parser = open(source, &ReadOptions::default(), &allowance, &mut DataReport::default())?;
-    let (fields, has_data) = parser.deserialize_map(FirstObject::<Unread> { feeder: None, allowance: &allowance })?;
-    Ok(has_data.then_some(fields))
+    with_text(source, &ReadOptions::default(), &mut DataReport::default(), |decoder, _| {
+        let allowance = &Allowance::new(OPTIONS_ALLOWANCE);
+        let (fields, has_data) =
+            open(decoder, allowance).deserialize_map(FirstObject::<Unread> { feeder: None, allowance })?;
+        Ok(has_data.then_some(fields))
+    })
 }
 
-fn open<'a>(
-    source: &Source,
-    options: &ReadOptions,
-    allowance: &'a Allowance,
-    report: &mut DataReport,
-) -> Result<Parser<'a>, ReadError> {
-    Ok(Parser::from_reader(BufReader::new(Guard::new(Decoder::open(source, options, report)?, allowance))))
+fn open<'a>(decoder: &'a mut Decoder, allowance: &'a Allowance) -> Parser<'a> {
+    Parser::from_reader(BufReader::new(Guard::new(decoder, allowance)))
 }
 
 fn first_marks(source: &Source) -> [Option<char>; 2] {

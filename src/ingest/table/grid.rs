@@ -73,6 +73,9 @@ impl Grid {
 }
 
 fn add_label(ids: &mut Ids, cell: &Cell<'_>, remedy: &str) -> Result<(), ReadError> {
+    if cell.is_empty() {
+        return Err(ReadError::Invalid("a label of the grid is empty; fill it in, or remove its row or column".into()));
+    }
     let (label, count) = (cell.id()?, ids.len());
     if ids.intern(&label) as usize == count {
         return Ok(());

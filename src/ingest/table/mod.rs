@@ -12,7 +12,7 @@ mod sink;
 pub(super) use cell::{Cell, excerpt};
 pub(super) use entries::{Batch, Entries};
 pub(super) use grid::Grid;
-pub(super) use layout::{choose_layout, has_row_labels};
+pub(super) use layout::{choose_layout, label_column};
 pub(super) use number::{Decimal, narrow};
 pub(super) use profile::Profile;
 pub(super) use roles::{Entry, Roles, is_id_name, names_both_ids, simplified};

@@ -85,8 +85,7 @@ impl Roles {
         let weight = weight.or_else(|| fields.take_named(WEIGHT_NAMES));
         let all_named = row.is_some() && column.is_some() && value.is_some();
 
-        let row = row.or_else(|| fields.take_spare(|profile| !profile.is_empty()));
-        let column = column.or_else(|| fields.take_spare(|profile| !profile.is_empty()));
+        let (row, column) = (row.or_else(|| fields.take_ids()), column.or_else(|| fields.take_ids()));
         let (Some(row), Some(column)) = (row, column) else {
             return Err(fields.lacking("a row id and a column id", "name them with `row_field` and `column_field`"));
         };
@@ -211,6 +210,12 @@ impl Fields<'_> {
     fn take_spare(&mut self, suits: impl Fn(&Profile) -> bool) -> Option<usize> {
         let at = (0..self.taken.len()).find(|&at| self.is_spare(at) && suits(&self.profiles[at]))?;
         Some(self.take(at))
+    }
+
+    /// Fractions are taken for ids only where nothing else is left.
+    fn take_ids(&mut self) -> Option<usize> {
+        let is_usual = |profile: &Profile| !profile.is_empty() && (profile.is_text() || profile.fractions == 0);
+        self.take_spare(is_usual).or_else(|| self.take_spare(|profile| !profile.is_empty()))
     }
 
     fn list(&self) -> String {

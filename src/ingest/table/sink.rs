@@ -1,7 +1,7 @@
 //! Takes a table line by line from a format whose cells have types.
 
 use super::{Batch, Cell, Decimal, Entries, Grid, Profile, Roles, SAMPLE_CELLS, SAMPLE_LINES};
-use super::{choose_layout, has_row_labels, is_id_name};
+use super::{choose_layout, label_column};
 use crate::ingest::parsed::Parsed;
 use crate::ingest::{DataReport, Field, Layout, ReadError, Request};
 
@@ -42,12 +42,20 @@ enum Builder {
 }
 
 impl<'a> MatrixSink<'a> {
-    pub fn new(request: Request<'a>, report: &'a mut DataReport) -> Self {
+    /// The matrix in the lines that `feed` gives.
+    pub fn fill(
+        request: Request<'a>,
+        report: &'a mut DataReport,
+        feed: impl FnOnce(&mut Self) -> Result<(), ReadError>,
+    ) -> Result<Parsed, ReadError> {
         let (names, sample) = (Vec::new(), Vec::new());
-        Self { request, report, declared: None, names, sample, sample_bytes: 0, builder: None, width: 0, lines: 0 }
+        let mut sink =
+            Self { request, report, declared: None, names, sample, sample_bytes: 0, builder: None, width: 0, lines: 0 };
+        feed(&mut sink)?;
+        sink.finish()
     }
 
-    pub fn finish(mut self) -> Result<Parsed, ReadError> {
+    fn finish(mut self) -> Result<Parsed, ReadError> {
         if self.builder.is_none() {
             self.start()?;
         }
@@ -68,16 +76,11 @@ impl<'a> MatrixSink<'a> {
         let names = (!self.names.is_empty()).then_some(self.names.as_slice());
         self.width = names.map_or(first.len(), <[String]>::len);
         let profiles = Profile::of_columns(&sample, self.width);
-        let layout = self.declared.map_or_else(|| choose_layout(names, &profiles, self.request), Ok)?;
+        let choose = || choose_layout(names, &profiles, self.request, &mut self.report.warnings);
+        let layout = self.declared.map_or_else(choose, Ok)?;
         self.builder = Some(if layout == Layout::Grid {
-            // pandas stores its index last.
-            let is_label = |name: &String| name == "__index_level_0__" || name.len() > 1 && is_id_name(name);
-            let last = self.names.last().is_some_and(is_label) || profiles.last().is_some_and(Profile::is_text);
-            let found = if has_row_labels(names, &profiles) { Some(0) } else { last.then(|| self.width - 1) };
-            let label = match self.request.options.row_labels {
-                Some(wanted) => wanted.then_some(found.unwrap_or(0)),
-                None => found.filter(|_| self.declared.is_none()),
-            };
+            let row_labels = self.request.options.row_labels.or(self.declared.map(|_| false));
+            let label = label_column(names, &profiles, row_labels);
             Builder::Grid(Box::new(Grid::new(names, self.width, label)?))
         } else {
             // The fourth item of `"entries": [[row, column, value, weight]]`.

@@ -16,6 +16,7 @@ fn every_shape_of_json() {
         assert_eq!(outcome(&text, json!({})), "a/7=1.5 b/007=2", "{text}");
     }
     assert_eq!(outcome(r#"{"matrix": [[1.5, null, 2], [0, 1, 3]]}"#, json!({})), "0/0=1.5 0/2=2 1/0=0 1/1=1 1/2=3");
+    assert_eq!(outcome(b"{\"entries\": [[\"Andr\xe9\", \"caf\xe9\", 1]]}", json!({})), "André/café=1");
     assert!(dataset(r#"{"entries": [["a", "x", 1, 0.5]]}"#).report.weighted);
 }
 
@@ -32,6 +33,7 @@ fn bad_json_is_named() {
         (r#"{"entries": ["#, "ends early"),
         (r#"{"entries": []}"#, "no entries"),
         (r#"{"matrix": [[]]}"#, "no entries"),
+        ("// a job\n{\"entries\": [[1, 2, 3], [4, 5, 6]]}", "comments"),
         (r#"{"rank": 2}"#, "give `entries`"),
         (r#"{"matrix": [[1, 2], [3]]}"#, "row 2"),
         (r#"{"matrix": [[1, Infinity]]}"#, "infinity"),

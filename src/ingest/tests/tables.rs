@@ -100,6 +100,23 @@ fn an_ambiguous_table_names_the_option_that_settles_it() {
 }
 
 #[test]
+fn a_doubtful_reading_is_refused_or_warned_of() {
+    assert_eq!(outcome("s1,s2,gene\n1.5,2,a\n3,4.5,b\n", json!({})), "a/s1=1.5 a/s2=2 b/s1=3 b/s2=4.5");
+    assert_refused("gene,s1,s2,note\na,1.5,2,ok\nb,3,4.5,ok\n", json!({}), "`layout`");
+    assert_refused("name,tea,gin\nann,5,3\nbob,5,4\n", json!({}), "`layout`");
+    assert_refused("gene,s1,s2\n,-,-\na,1.5,2\nb,3,4.5\n", json!({}), "line 2: a label of the grid is empty");
+    assert_refused("a~x~1\nb~y~2\n", json!({}), "`delimiter`");
+    assert_eq!(outcome("4.5,a,x\n3,a,y\n", json!({"layout": "triples"})), "a/x=4.5 a/y=3");
+    for (text, warning) in [
+        ("1,1,5\n1,2,3\n2,1,4\n", "`layout`"),
+        (&format!("{CLEAN}Total,37,10.5\n"), "the last row, \"Total\""),
+        ("#REF!,1,5\n1,2,3.5\n2,1,4\n", "skipped 1 line(s)"),
+    ] {
+        assert!(dataset(text).report.warnings.concat().contains(warning), "{text}");
+    }
+}
+
+#[test]
 fn fields_are_chosen_by_name_or_position() {
     let text = "n,to whom,who,w\n5,x,a,2\n3,y,a,0.5\n";
     let data = try_read(text, json!({"row_field": "WHO", "column_field": 2, "value_field": "n", "weight_field": "4"}))

@@ -24,7 +24,7 @@ pub(crate) struct Decoder {
 
 impl Decoder {
     /// Goes by the byte-order mark, else by the `encoding` option, else takes UTF-8.
-    pub fn open(source: &Source, options: &ReadOptions, report: &mut DataReport) -> Result<Self, ReadError> {
+    fn open(source: &Source, options: &ReadOptions, report: &mut DataReport) -> Result<Self, ReadError> {
         let given = options.encoding.as_deref().map(|label| {
             Encoding::for_label_no_replacement(label.as_bytes()).ok_or_else(|| {
                 let label = excerpt(label);

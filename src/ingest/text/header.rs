@@ -31,7 +31,8 @@ impl Top {
                 .chain(sample.lines[titles].iter().map(|cell| cell.text().trim().to_owned()))
                 .collect::<Vec<_>>()
         });
-        if let Some(title) = sample.lines[..titles].iter().find(|line| !is_comment(line)) {
+        if let Some(title) = sample.lines[..titles].iter().find(|line| !is_comment(line) || line.len() == sample.width)
+        {
             let words: Vec<_> = title.iter().take(10).map(Cell::text).collect();
             let title = excerpt(words.join(" ").trim());
             report.warnings.push(format!(

@@ -16,7 +16,7 @@ use lines::{Delimiter, Lines};
 use triples::TriplesParser;
 
 use super::parsed::Parsed;
-use super::table::{Cell, Decimal, Grid, LineSink, Profile, Roles, choose_layout, has_row_labels};
+use super::table::{Cell, Decimal, Grid, LineSink, Profile, Roles, choose_layout, label_column};
 use super::{DataReport, Layout, ReadError, ReadOptions, Request};
 
 pub(super) fn read_matrix(
@@ -42,26 +42,22 @@ pub(super) fn read_matrix(
         Ok::<_, ReadError>(decimal)
     };
 
-    if choose_layout(names, &profiles, request)? == Layout::Triples {
+    if choose_layout(names, &profiles, request, &mut report.warnings)? == Layout::Triples {
         let roles = Roles::choose(names, &profiles, request, report)?;
         let decimal = find_decimal(&|at| [roles.value, roles.weight].contains(&Some(at)), report)?;
         blocks.skip(start.offset);
-        return TriplesParser { delimiter, decimal, roles, names, width }.parse(
-            &mut blocks,
-            start.lines_before,
-            request.limits,
-            report,
-        );
+        let parser = TriplesParser { delimiter, decimal, roles, names, width };
+        return parser.parse(&mut blocks, start.lines_before, request.limits, report);
     }
 
-    let is_labelled = options.row_labels.unwrap_or_else(|| has_row_labels(names, &profiles));
-    let decimal = find_decimal(&|at| at > 0 || !is_labelled, report)?;
+    let label = label_column(names, &profiles, options.row_labels);
+    let decimal = find_decimal(&|at| Some(at) != label, report)?;
     let ends_with_delimiter =
         width > 1 && profiles[width - 1].is_empty() && names.is_none_or(|names| names[width - 1].is_empty());
     if ends_with_delimiter {
         report.warnings.push("every line ends with a delimiter, which was not counted as a column".into());
     }
-    let grid = Grid::new(names, width - usize::from(ends_with_delimiter), is_labelled.then_some(0))?;
+    let grid = Grid::new(names, width - usize::from(ends_with_delimiter), label)?;
     blocks.skip(start.offset);
     read_grid(grid, &mut blocks, (delimiter, decimal), start.lines_before, request, report)
 }
