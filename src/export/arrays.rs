@@ -1,0 +1,101 @@
+//! The factors, and the estimate of the whole matrix.
+
+use std::sync::Arc;
+
+use serde::Deserialize;
+use serde_json::json;
+use utoipa::ToSchema;
+
+use super::{Chunks, fixed, ids_of, in_chunks, joined, json_array, json_ids, put_json};
+use crate::ingest::csv_text;
+use crate::model::{Axis, Model};
+
+#[derive(Debug, Clone, Copy, Default, Deserialize, ToSchema)]
+#[serde(rename_all = "snake_case")]
+pub(crate) enum FactorsFormat {
+    #[default]
+    Json,
+    Csv,
+    Npy,
+}
+
+#[derive(Debug, Clone, Copy, Default, Deserialize, ToSchema)]
+#[serde(rename_all = "snake_case")]
+pub(crate) enum MatrixFormat {
+    #[default]
+    Npy,
+    Csv,
+}
+
+/// One side's factors. JSON and CSV have the ids and biases too.
+pub(crate) fn factors(model: Arc<Model>, axis: Axis, format: FactorsFormat) -> Chunks {
+    let (factors, biases) = (model.factors(axis), model.biases(axis));
+    let (count, rank) = factors.dim();
+    match format {
+        FactorsFormat::Npy => {
+            let rows =
+                in_chunks(count, rank, move |range, chunk| range.for_each(|at| put_floats(chunk, factors.row(at))));
+            joined([npy_header(count, rank), rows])
+        }
+        FactorsFormat::Csv => {
+            let names = (1..=rank).map(|factor| format!(",factor_{factor}")).collect::<String>();
+            let header = format!("id{}{names}\n", if biases.is_some() { ",bias" } else { "" });
+            let rows = in_chunks(count, rank, move |range, chunk| {
+                for at in range {
+                    let bias = biases.as_ref().map(|biases| &biases[at]);
+                    put_line(chunk, &ids_of(&model, axis).name(at as u32), bias.into_iter().chain(factors.row(at)));
+                }
+            });
+            joined([fixed(header), rows])
+        }
+        FactorsFormat::Json => joined([
+            fixed(format!(r#"{{"offset":{},"clip_range":{},"ids":"#, json!(model.offset()), json!(model.clip_range()))),
+            json_ids(&model, axis),
+            fixed(r#","biases":"#),
+            biases.map_or(fixed("null"), |biases| json_array(count, 1, move |at| biases[at])),
+            fixed(r#","factors":"#),
+            json_array(count, rank, move |at| factors.row(at).to_vec()),
+            fixed("}"),
+        ]),
+    }
+}
+
+/// The estimate of Z. CSV has the ids as its first line and column.
+pub(crate) fn matrix(model: Arc<Model>, format: MatrixFormat) -> Chunks {
+    let (rows, columns) = (model.row_ids().len(), model.column_ids().len());
+    let header = match format {
+        MatrixFormat::Npy => npy_header(rows, columns),
+        MatrixFormat::Csv => {
+            let names = model.column_ids().iter().map(|id| format!(",{}", csv_text(&id)));
+            fixed(format!("id{}\n", names.collect::<String>()))
+        }
+    };
+    let body = in_chunks(rows, columns, move |range, chunk| {
+        for (at, row) in range.clone().zip(model.estimate_rows(range).rows()) {
+            match format {
+                MatrixFormat::Npy => put_floats(chunk, row),
+                MatrixFormat::Csv => put_line(chunk, &model.row_ids().name(at as u32), row),
+            }
+        }
+    });
+    joined([header, body])
+}
+
+/// The header of a version 1 `.npy` file of doubles, padded to 128 bytes.
+fn npy_header(rows: usize, columns: usize) -> Chunks {
+    let fields = format!("{{'descr': '<f8', 'fortran_order': False, 'shape': ({rows}, {columns}), }}");
+    fixed([b"\x93NUMPY\x01\x00", &118u16.to_le_bytes()[..], format!("{fields:<117}\n").as_bytes()].concat())
+}
+
+fn put_floats<'a>(chunk: &mut Vec<u8>, values: impl IntoIterator<Item = &'a f64>) {
+    chunk.extend(values.into_iter().flat_map(|value| value.to_le_bytes()));
+}
+
+fn put_line<'a>(chunk: &mut Vec<u8>, id: &str, values: impl IntoIterator<Item = &'a f64>) {
+    chunk.extend(csv_text(id).bytes());
+    for value in values {
+        chunk.push(b',');
+        put_json(chunk, value);
+    }
+    chunk.push(b'\n');
+}

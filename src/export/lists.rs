@@ -1,0 +1,97 @@
+//! Ids, cluster labels and every user's recommendations.
+
+use std::sync::Arc;
+
+use rayon::prelude::*;
+use serde::{Deserialize, Serialize};
+use utoipa::ToSchema;
+
+use super::{Chunks, fixed, in_chunks, joined, json_array, json_ids, put_json};
+use crate::ingest::csv_text;
+use crate::model::{Axis, Model, Query, Recommended, Subject};
+
+#[derive(Debug, Clone, Copy, Default, Deserialize, ToSchema)]
+#[serde(rename_all = "snake_case")]
+pub(crate) enum LabelsFormat {
+    #[default]
+    Json,
+    Csv,
+}
+
+#[derive(Debug, Clone, Copy, Deserialize, ToSchema)]
+#[serde(rename_all = "snake_case")]
+pub(crate) enum RecommendationsFormat {
+    Jsonl,
+    Csv,
+}
+
+/// The ids of the rows and columns as JSON, in the order of the factors.
+pub(crate) fn ids(model: Arc<Model>) -> Chunks {
+    let (rows, columns) = (json_ids(&model, Axis::Rows), json_ids(&model, Axis::Columns));
+    joined([fixed(r#"{"rows":"#), rows, fixed(r#","columns":"#), columns, fixed("}")])
+}
+
+/// Each row's group, if the model is a clustering.
+pub(crate) fn labels(model: Arc<Model>, format: LabelsFormat) -> Option<Chunks> {
+    let labels = model.labels()?;
+    Some(match format {
+        LabelsFormat::Json => {
+            let (rows, labels) = (json_ids(&model, Axis::Rows), json_array(labels.len(), 1, move |at| labels[at]));
+            joined([fixed(r#"{"rows":"#), rows, fixed(r#","labels":"#), labels, fixed("}")])
+        }
+        LabelsFormat::Csv => {
+            let lines = in_chunks(labels.len(), 2, move |range, chunk| {
+                for at in range {
+                    chunk.extend(format!("{},{}\n", csv_text(&model.row_ids().name(at as u32)), labels[at]).bytes());
+                }
+            });
+            joined([fixed("id,label\n"), lines])
+        }
+    })
+}
+
+/// The best `n` items of every user, computed on the current rayon pool.
+pub(crate) fn recommendations(
+    model: Arc<Model>,
+    n: usize,
+    include_seen: bool,
+    format: RecommendationsFormat,
+) -> Chunks {
+    let (users, items) = (model.row_ids().len(), model.column_ids().len());
+    // Scoring the items costs time too, and a piece should not take long.
+    let cost = 3 * n.min(items) + (items / 100).min(1000);
+    let lines = in_chunks(users, cost, move |range, chunk| {
+        let lines = range.into_par_iter().map(|at| {
+            let user = model.row_ids().name(at as u32);
+            let query = Query { n, include_seen, ..Query::new(Subject::User(user.to_string())) };
+            lines_of(&user, &model.recommend(&query).items, format)
+        });
+        *chunk = lines.collect::<Vec<_>>().concat();
+    });
+    match format {
+        RecommendationsFormat::Jsonl => lines,
+        RecommendationsFormat::Csv => joined([fixed("user,rank,item,score,std\n"), lines]),
+    }
+}
+
+fn lines_of(user: &str, items: &[Recommended], format: RecommendationsFormat) -> Vec<u8> {
+    #[derive(Serialize)]
+    struct Line<'a> {
+        user: &'a str,
+        items: &'a [Recommended],
+    }
+
+    let mut lines = Vec::new();
+    match format {
+        RecommendationsFormat::Jsonl => {
+            put_json(&mut lines, &Line { user, items });
+            lines.push(b'\n');
+        }
+        RecommendationsFormat::Csv => {
+            for (rank, Recommended { item, score, std, .. }) in (1..).zip(items) {
+                lines.extend(format!("{},{rank},{},{score:?},{std:?}\n", csv_text(user), csv_text(item)).bytes());
+            }
+        }
+    }
+    lines
+}
