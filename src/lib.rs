@@ -1,16 +1,20 @@
 //! Matrix factorization and completion with BiG-VAMP.
 
 mod channel;
+mod cli;
+mod export;
 mod ingest;
 mod jobs;
 mod matrix;
 mod model;
 mod numeric;
 mod prior;
+mod server;
 mod solver;
 mod store;
 
 pub use channel::Channel;
+pub use cli::run_command_line;
 pub use ingest::{
     DataReport, Dataset, FeaturesReport, Field, FieldsReport, Format, Ids, Layout, ReadError, ReadOptions, Sources,
     TargetsReport,

@@ -1,8 +1,23 @@
-//! A job's options and errors.
+//! A job's life: `submit` parses and queues it, `dispatch` claims it, `worker` fits it, `feed` reports on it,
+//! `models` serves the result, and `upkeep` clears up after failures.
 
+pub(crate) mod compute;
+mod dispatch;
+mod feed;
 pub(crate) mod fields;
+mod memory;
+mod models;
 mod problem;
+mod service;
 mod spec;
+mod submit;
+mod upkeep;
+mod worker;
 
+pub(crate) use dispatch::Shutdown;
+pub(crate) use feed::{Follower, Update};
 pub(crate) use problem::{Code, Problem};
+pub(crate) use service::{Jobs, Settings};
 pub(crate) use spec::Spec;
+pub(crate) use submit::{Part, Upload};
+pub(crate) use upkeep::MAX_ATTEMPTS;

@@ -1,0 +1,52 @@
+//! The commands and their flags.
+
+mod demo;
+mod machine;
+mod serve;
+
+use std::error::Error;
+use std::process::ExitCode;
+
+use clap::{Parser, Subcommand};
+
+/// Matrix factorization and completion with BiG-VAMP.
+#[derive(Parser)]
+#[command(name = "bigvamp", version)]
+struct Arguments {
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// Run the HTTP service.
+    Serve(Box<serve::Arguments>),
+    /// Print the service's OpenAPI document.
+    Openapi,
+}
+
+/// The whole of the `bigvamp` program.
+#[doc(hidden)]
+pub fn run_command_line() -> ExitCode {
+    #[allow(deprecated, reason = "ring has no post-quantum key exchange, but the other provider adds a long C build")]
+    rustls::crypto::ring::default_provider().install_default().ok();
+    match Arguments::parse().command {
+        Command::Serve(arguments) => exit_code(serve::run(*arguments)),
+        Command::Openapi => exit_code(print_openapi()),
+    }
+}
+
+fn print_openapi() -> Result<(), Box<dyn Error>> {
+    use std::io::Write;
+    Ok(writeln!(std::io::stdout(), "{:#}", crate::server::openapi())?)
+}
+
+fn exit_code(outcome: Result<(), Box<dyn Error>>) -> ExitCode {
+    outcome.map_or_else(
+        |error| {
+            eprintln!("error: {error}");
+            ExitCode::FAILURE
+        },
+        |()| ExitCode::SUCCESS,
+    )
+}

@@ -1,0 +1,24 @@
+//! The HTTP interface: one file for each resource, joined in `routes` and served by `listener`.
+
+mod access;
+mod app;
+mod body;
+mod events;
+mod exports;
+mod extract;
+mod jobs;
+mod listener;
+mod names;
+mod openapi;
+mod origins;
+mod predictions;
+mod routes;
+mod status;
+mod submit;
+mod telemetry;
+
+pub(crate) use access::Keys;
+pub(crate) use app::{App, Role, Settings};
+pub(crate) use listener::serve;
+pub(crate) use openapi::document as openapi;
+pub(crate) use origins::AllowedOrigin;
