@@ -1,0 +1,115 @@
+//! Past a limit the refusal is clear, and the service goes on.
+
+use std::io::{Read, Write};
+use std::net::TcpStream;
+use std::process::Command;
+
+use reqwest::blocking::Body;
+use reqwest::blocking::multipart::Form;
+use serde_json::json;
+
+use crate::harness::*;
+
+#[test]
+fn size_is_limited_however_the_body_is_sent() {
+    let service = Service::start(&["--max-upload", "64KiB"]);
+    assert_eq!(service.read("/v1/info")["limits"]["max_upload_bytes"], 65536);
+    let large = "a,b,1\n".repeat(20_000);
+    let mut packed = flate2::write::GzEncoder::new(Vec::new(), flate2::Compression::fast());
+    packed.write_all(large.as_bytes()).unwrap();
+    let chunked = || Body::new(std::io::Cursor::new(large.clone()));
+    for request in [
+        service.post("/v1/jobs").body(large.clone()),
+        service.post("/v1/jobs").body(chunked()),
+        service.post("/v1/jobs").multipart(
+            Form::new().part("data", reqwest::blocking::multipart::Part::reader(std::io::Cursor::new(large.clone()))),
+        ),
+        service.post("/v1/jobs").body(packed.finish().unwrap()),
+        service.post("/v1/models/shop/predict").body(chunked()),
+    ] {
+        assert_refused(request, 413, "too_large", "64");
+    }
+    let scratch = std::fs::read_dir(service.data_dir().join("scratch")).unwrap().next().unwrap().unwrap().path();
+    eventually("only the lock to remain", || (std::fs::read_dir(&scratch).unwrap().count() == 1).then_some(()));
+}
+
+#[test]
+fn a_client_that_sends_everything_first_still_gets_the_refusal() {
+    let service = Service::start(&["--max-upload", "1KiB"]);
+    let mut stream = TcpStream::connect(("127.0.0.1", service.port)).unwrap();
+    write!(stream, "POST /v1/jobs HTTP/1.1\r\nHost: localhost\r\nContent-Length: {}\r\n\r\n", 32 << 20).unwrap();
+    stream.write_all(&vec![b'1'; 32 << 20]).unwrap();
+    assert!(std::io::read_to_string(stream).unwrap().starts_with("HTTP/1.1 413"));
+}
+
+#[test]
+fn silent_clients_are_dropped() {
+    let service = Service::start(&["--client-timeout", "500ms"]);
+    let answers = ["POST /v1/jo", "POST /v1/jobs HTTP/1.1\r\nHost: localhost\r\nContent-Length: 99\r\n\r\na,b"].map(
+        |beginning| {
+            let mut stream = TcpStream::connect(("127.0.0.1", service.port)).unwrap();
+            stream.set_read_timeout(Some(PATIENCE)).unwrap();
+            stream.write_all(beginning.as_bytes()).unwrap();
+            let mut answer = String::new();
+            stream.read_to_string(&mut answer).unwrap();
+            answer
+        },
+    );
+    assert!(answers[0].is_empty() && answers[1].contains("request_timeout"), "{answers:?}");
+}
+
+#[test]
+fn a_full_queue_still_cancels_deletes_and_repeats() {
+    let service = Service::start(&["--role", "api", "--max-queue", "2"]);
+    let submit = |key: &str| service.post("/v1/jobs").header("idempotency-key", key).json(&json!({"entries": tiny()}));
+    let [first, second] = ["1", "2"].map(|key| id_of(&body(submit(key))));
+    assert_refused(submit("3"), 429, "queue_full", "2 jobs");
+    assert!(submit("3").send().unwrap().headers().contains_key("retry-after"));
+    assert_eq!(id_of(&body(submit("1"))), first);
+    body(service.post(&format!("/v1/jobs/{first}/cancel")));
+    body(service.delete(&format!("/v1/jobs/{second}")));
+    assert_ne!(body(submit("3"))["id"], body(submit("4"))["id"]);
+}
+
+#[test]
+fn a_job_waits_for_memory_or_is_refused() {
+    let roomy = Service::start(&[]);
+    roomy.events(&roomy.submit(endless()), 0).next().unwrap();
+    let needed = roomy.metric("bigvamp_memory_reserved_bytes") as u64;
+    drop(roomy);
+
+    let small = Service::start(&["--max-job-memory", &(needed - 1).to_string()]);
+    assert_refused(small.post("/v1/jobs").json(&endless()), 413, "too_large", "memory");
+
+    let service = Service::start(&["--workers", "2", "--max-memory", &(needed * 3 / 2).to_string()]);
+    let [first, second] = [(); 2].map(|()| service.submit(endless()));
+    service.events(&first, 0).nth(5).unwrap();
+    assert_eq!(service.job(&second)["status"], "queued");
+    body(service.post(&format!("/v1/jobs/{first}/cancel")));
+    service.wait(&second, "running");
+}
+
+#[test]
+fn a_full_disk_refuses_jobs_and_still_cancels_and_deletes() {
+    let mount = "mkdir bigvamp-data && mount -t tmpfs -o size=12m none bigvamp-data && exec \"$@\"";
+    if !Command::new("unshare").args(["-rm", "true"]).status().is_ok_and(|status| status.success()) {
+        return eprintln!("skipped: this system does not let `unshare` make a small disk");
+    }
+    let mut command = Command::new("unshare");
+    command.args(["-rm", "sh", "-c", mount, "sh", BINARY]);
+    let service = Service::start_as(command, &["--workers", "1"]);
+    let finished = service.fit(json!({"entries": tiny()}));
+    let [running, waiting] = [(); 2].map(|()| service.submit(endless()));
+    service.wait(&running, "running");
+
+    let disk = std::path::PathBuf::from(format!("/proc/{}/cwd/bigvamp-data", service.process.id()));
+    let fill = |name: &str| std::fs::write(disk.join(name), vec![1; 12 << 20]).unwrap_err();
+    fill("first");
+    assert_refused(service.post("/v1/jobs").json(&endless()), 507, "storage_full", "delete");
+    for id in [&waiting, &running] {
+        assert_eq!(body(service.post(&format!("/v1/jobs/{id}/cancel")))["status"], "canceled");
+    }
+    body(service.delete(&format!("/v1/jobs/{finished}")));
+    std::fs::remove_file(disk.join("first")).unwrap();
+    service.fit(json!({"entries": tiny()}));
+}

@@ -1,0 +1,16 @@
+//! Tests of the real program, which they start on loopback. `scripts/test` installs what they need.
+
+#[macro_use]
+mod harness;
+
+mod access;
+mod demo;
+mod exports;
+mod faults;
+mod jobs;
+mod limits;
+mod openapi;
+mod refusals;
+mod replicas;
+mod serving;
+mod upkeep;

@@ -1,0 +1,96 @@
+//! What a recommender's backend asks.
+
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::Relaxed;
+
+use serde_json::{Value, json};
+
+use crate::harness::*;
+
+fn column(list: &Value, field: &str) -> Vec<String> {
+    list.as_array().unwrap().iter().map(|row| row[field].as_str().unwrap().into()).collect()
+}
+
+#[test]
+fn every_field_of_a_query_takes_effect() {
+    let service = Service::start(&[]);
+    service.fit(json!({"entries": tiny(), "publish_as": "shop"}));
+    let top = |query| column(&service.ask("/v1/models/shop/recommend", query)["items"], "item");
+    let all = top(json!({"user": "a", "include_seen": true}));
+    let without =
+        |left_out: &[&str]| all.iter().filter(|item| !left_out.contains(&item.as_str())).cloned().collect::<Vec<_>>();
+    assert_eq!(all.len(), 4);
+    assert_eq!(top(json!({"user": "a"})), without(&["x", "y"]));
+    assert_eq!(top(json!({"user": "a", "include_seen": true, "offset": 1, "n": 2})), all[1..3]);
+    assert_eq!(top(json!({"user": "a", "include_seen": true, "exclude": ["z"]})), without(&["z"]));
+    assert_eq!(top(json!({"user": "a", "candidates": ["x", "z"]})), ["z"]);
+    assert_eq!(top(json!({"ratings": [["x", 5], ["y", 1], ["z", 2]]})), ["w"]);
+    assert_eq!(service.ask("/v1/models/shop/recommend", json!({"user": "new"}))["known"], false);
+
+    let near = |query| service.ask("/v1/models/shop/similar", query);
+    assert!(column(&near(json!({"user": "a"}))["similar"], "id").iter().all(|id| id == "b" || id == "c"));
+    assert_eq!(column(&near(json!({"item": "x", "n": 2}))["similar"], "id").len(), 2);
+    assert_eq!(near(json!({"item": "new"})), json!({"similar": [], "known": false}));
+}
+
+#[test]
+fn integers_and_their_text_are_the_same_id() {
+    let service = Service::start(&[]);
+    let id = service.fit(json!({"entries": [[u64::MAX, -7, 1], ["007", -7, 2], [5, -7, 3]]}));
+    let pairs = json!([[u64::MAX, -7], [u64::MAX.to_string(), "-7"], [5.0, -7], [u64::MAX - 1, -7], [7, -7]]);
+    let answer = service.ask(&format!("/v1/models/{id}/predict"), json!({ "pairs": pairs }));
+    let known: Vec<_> = answer["predictions"].as_array().unwrap().iter().map(|one| one["known"] == true).collect();
+    assert_eq!(known, [true, true, true, false, false]);
+}
+
+#[test]
+fn a_name_switches_whole_under_load_and_the_cache_stays_small() {
+    let service = Service::start(&["--model-cache", "1B"]);
+    let question = json!({"pairs": [["a", "x"]]});
+    let jobs = [1, 100].map(|value| service.fit(json!({"entries": [["a", "x", value]], "publish_as": "shop"})));
+    let answers = jobs.each_ref().map(|job| service.ask(&format!("/v1/models/{job}/predict"), question.clone()));
+    let one_model = service.metric("bigvamp_model_cache_bytes");
+    let ask = || {
+        let response = service.post("/v1/models/shop/predict").json(&question).send().unwrap();
+        let which = jobs.iter().position(|job| response.headers()["bigvamp-job"] == job).unwrap();
+        assert_eq!(response.json::<Value>().unwrap(), answers[which]);
+        which
+    };
+
+    let is_over = AtomicBool::new(false);
+    let seen: Vec<_> = std::thread::scope(|scope| {
+        for _ in 0..2 {
+            scope.spawn(|| (0..2000).take_while(|_| !is_over.load(Relaxed)).map(|_| ask()).max());
+        }
+        let switch = |turn: usize| {
+            body(service.put("/v1/models/shop").json(&json!({"job": jobs[turn % 2]})));
+            ask()
+        };
+        let seen = (0..20).map(switch).collect();
+        is_over.store(true, Relaxed);
+        seen
+    });
+    assert_eq!(seen, [0, 1].repeat(10));
+    assert!(
+        service.metric("bigvamp_model_loads_total") > 10.0 && service.metric("bigvamp_model_cache_bytes") <= one_model
+    );
+    assert_eq!(service.read("/v1/models/shop"), json!({"job": jobs[1], "names": ["shop"]}));
+    assert_eq!(column(&service.read("/v1/models")["models"], "job"), jobs[1..]);
+}
+
+#[test]
+fn models_answer_while_every_worker_trains_and_a_warm_start_keeps_its_source() {
+    let service = Service::start(&["--workers", "1", "--threads", "1"]);
+    let job = json!({"entries": ratings(150, 100), "publish_as": "shop"});
+    let cold = service.fit(job.clone());
+    let running = service.submit(endless());
+    service.wait(&running, "running");
+    assert_eq!(service.ask("/v1/models/shop/recommend", json!({"user": "u0"}))["known"], true);
+
+    let warm = id_of(&body(service.post("/v1/jobs?warm_start=shop").json(&job)));
+    body(service.delete("/v1/models/shop"));
+    assert_refused(service.delete(&format!("/v1/jobs/{cold}")), 409, "job_in_use", "warm_start");
+    body(service.post(&format!("/v1/jobs/{running}/cancel")));
+    let first_error = |id| service.events(id, 0).next().unwrap().data["nrmse"].as_f64().unwrap();
+    assert!(first_error(&warm) < first_error(&cold));
+}
