@@ -1,6 +1,7 @@
 //! The commands and their flags.
 
 mod demo;
+mod fit;
 mod machine;
 mod serve;
 
@@ -21,6 +22,8 @@ struct Arguments {
 enum Command {
     /// Run the HTTP service.
     Serve(Box<serve::Arguments>),
+    /// Fit a model to a file, here or on a server.
+    Fit(Box<fit::Arguments>),
     /// Print the service's OpenAPI document.
     Openapi,
 }
@@ -32,6 +35,7 @@ pub fn run_command_line() -> ExitCode {
     rustls::crypto::ring::default_provider().install_default().ok();
     match Arguments::parse().command {
         Command::Serve(arguments) => exit_code(serve::run(*arguments)),
+        Command::Fit(arguments) => fit::run(&arguments),
         Command::Openapi => exit_code(print_openapi()),
     }
 }

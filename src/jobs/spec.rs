@@ -46,6 +46,10 @@ fn field_names<T: PartialSchema>() -> Vec<String> {
 }
 
 impl Spec {
+    pub fn option_names() -> impl Iterator<Item = &'static str> {
+        NAMES.iter().flatten().map(String::as_str)
+    }
+
     /// Checks the options and fills in their defaults.
     pub fn from_fields(given: Map<String, Value>) -> Result<Self, Problem> {
         let mut groups: [Map<String, Value>; 3] = Default::default();
@@ -70,7 +74,7 @@ impl Spec {
 }
 
 fn unknown_option(name: &str) -> Problem {
-    let valid = || NAMES.iter().flatten().map(String::as_str);
+    let valid = Spec::option_names;
     let remedy = match fields::nearest(name, valid()) {
         Some(meant) => format!("did you mean `{meant}`?"),
         None => format!("the options are {}", valid().collect::<Vec<_>>().join(", ")),

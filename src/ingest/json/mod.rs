@@ -17,8 +17,11 @@ use super::table::{Cell, LineSink, names_both_ids};
 use super::text::{Decoder, decode_head, with_text};
 use super::{DataReport, Layout, ReadError, ReadOptions};
 
-const OPTIONS_ALLOWANCE: (usize, &str) =
-    (1 << 20, "the fields beside the data take more than 1 MiB; the data must be in `entries` or `matrix`");
+const OPTIONS_ALLOWANCE: (usize, &str) = (
+    1 << 20,
+    "the fields beside the data take more than 1 MiB; put the data in `entries` or `matrix`, \
+     and send `validation` and `truth` as files of their own",
+);
 const NO_DATA: &str =
     "the JSON object has no data; give `entries`: [[row, column, value], …] or `matrix`: [[1.5, null], …]";
 

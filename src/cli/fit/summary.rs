@@ -1,0 +1,82 @@
+//! A finished job in a few lines. It is read as JSON, so that a server of a later release can add to it.
+
+use serde_json::Value;
+
+pub(super) fn describe(job: &Value) -> String {
+    let (data, result) = (&job["data"], &job["result"]);
+    let [rows, columns, entries] = ["rows", "columns", "entries"].map(|name| count(&data[name]));
+    let mut lines =
+        vec![("Data", format!("{rows} rows × {columns} columns, {entries} entries")), ("Read as", reading(data))];
+
+    let changes = [("duplicates", "repeats merged"), ("missing", "missing values"), ("skipped_lines", "lines skipped")];
+    let changes = changes
+        .iter()
+        .filter(|(name, _)| data[name] != 0)
+        .map(|(name, what)| format!("{what}: {}", count(&data[name])));
+    lines.push(("", changes.collect::<Vec<_>>().join(", ")));
+    for (part, side) in [("row_features", "rows"), ("column_features", "columns")] {
+        if data[part].is_object() {
+            let [features, matched, added] = ["features", "matched", "added"].map(|name| count(&data[part][name]));
+            lines.push(("Features", format!("{features} for {matched} {side}, and for {added} without entries")));
+        }
+    }
+
+    let ending = if result["converged"] == true {
+        "converged".into()
+    } else {
+        format!("not converged ({})", text(&result["stop_reason"]))
+    };
+    let seconds = result["fit_seconds"].as_f64().unwrap_or_default();
+    lines.push((
+        "Model",
+        format!("rank {}, {ending} after {} iterations, {seconds:.2} s", result["rank"], result["iterations"]),
+    ));
+    let scores = [("ndcg", "NDCG@10"), ("recall", "recall@10"), ("rmse", "RMSE"), ("nrmse", "NRMSE")];
+    let scores = scores.iter().filter(|(name, _)| result[name].is_number()).take(2);
+    let scores: Vec<_> = scores.map(|(name, label)| format!("{label} {}", figure(&result[name]))).collect();
+    lines.push(("Score", format!("{} ({})", scores.join(", "), text(&result["nrmse_basis"]))));
+    lines.push(("Job", text(&job["id"])));
+    lines.push(("Name", text(&job["spec"]["publish_as"])));
+    lines.push(("Wrote", list(&job["files"]).collect::<Vec<_>>().join(" ")));
+    let lines = lines.iter().filter(|(_, line)| !line.is_empty());
+    lines.map(|(label, line)| format!("{label:9}{line}")).collect::<Vec<_>>().join("\n")
+}
+
+fn reading(data: &Value) -> String {
+    let mut parts = vec![format!("{} {}", text(&data["format"]), text(&data["layout"]))];
+    for role in ["row", "column", "value", "weight"] {
+        if data["fields"][role].is_string() {
+            parts.push(format!("{role} \"{}\"", text(&data["fields"][role])));
+        }
+    }
+    parts.join(", ")
+}
+
+pub(super) fn warnings(job: &Value) -> impl Iterator<Item = String> {
+    list(&job["data"]["warnings"]).chain(list(&job["result"]["warnings"]))
+}
+
+fn list(items: &Value) -> impl Iterator<Item = String> {
+    items.as_array().into_iter().flatten().map(text)
+}
+
+pub(super) fn text(value: &Value) -> String {
+    printable(value.as_str().unwrap_or_default())
+}
+
+/// Text from a file or a server, without the characters that would command a terminal.
+pub(super) fn printable(text: &str) -> String {
+    text.replace(char::is_control, "\u{fffd}")
+}
+
+/// A number with about four digits.
+pub(super) fn figure(value: &Value) -> String {
+    match value.as_f64().unwrap_or_default() {
+        number if number == 0.0 || (0.01..1e4).contains(&number) => format!("{number:.4}"),
+        number => format!("{number:.3e}"),
+    }
+}
+
+fn count(value: &Value) -> String {
+    indicatif::HumanCount(value.as_u64().unwrap_or_default()).to_string()
+}
