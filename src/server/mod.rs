@@ -3,6 +3,7 @@
 mod access;
 mod app;
 mod body;
+mod dashboard;
 mod events;
 mod exports;
 mod extract;

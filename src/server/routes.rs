@@ -13,7 +13,8 @@ use tower_http::set_header::SetResponseHeaderLayer;
 use utoipa_axum::router::OpenApiRouter;
 
 use super::{
-    App, Role, access, body, events, exports, jobs, names, openapi, origins, predictions, status, submit, telemetry,
+    App, Role, access, body, dashboard, events, exports, jobs, names, openapi, origins, predictions, status, submit,
+    telemetry,
 };
 use crate::jobs::{Code, Problem};
 
@@ -33,7 +34,7 @@ pub(super) fn api() -> OpenApiRouter<App> {
 pub(super) fn router(app: App) -> Router {
     let routes = match app.settings.role {
         Role::Worker => Router::from(status::routes()),
-        Role::All | Role::Api => Router::from(api()).merge(openapi::routes()),
+        Role::All | Role::Api => Router::from(api()).merge(openapi::routes()).merge(dashboard::routes()),
     };
     let layers = ServiceBuilder::new()
         .layer(SetRequestIdLayer::x_request_id(MakeRequestUuid))

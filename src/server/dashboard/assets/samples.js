@@ -1,0 +1,61 @@
+// Data to try the service with. It is drawn here, and is the same every time.
+
+/** @typedef {{ files: Record<string, File>, spec: Record<string, unknown> }} Submission */
+
+/** A generator of uniform and of normal numbers. */
+function seeded() {
+  let state = 2463534242;
+  const uniform = () => {
+    state ^= state << 13;
+    state ^= state >>> 17;
+    state ^= state << 5;
+    return (state >>> 0) / 2 ** 32;
+  };
+  return { uniform, normal: () => Math.sqrt(-2 * Math.log(uniform())) * Math.cos(2 * Math.PI * uniform()) };
+}
+
+/**
+ * @template T
+ * @param {number} length
+ * @param {(at: number) => T} make
+ */
+const list = (length, make) => Array.from({ length }, (_, at) => make(at));
+
+/**
+ * @param {number[]} left
+ * @param {number[]} right
+ */
+const dot = (left, right) => left.reduce((sum, value, at) => sum + value * right[at], 0);
+
+/**
+ * Stars from 1,500 users for 600 items, with tastes of falling strength.
+ * @returns {Submission}
+ */
+export function sampleRatings() {
+  const { uniform, normal } = seeded();
+  const draw = () => ({ bias: 0.3 * normal(), tastes: list(8, (at) => 0.7 * 0.92 ** at * normal()) });
+  const items = list(600, draw);
+  const lines = list(1500, draw).flatMap((user, row) =>
+    items.flatMap((item, column) => {
+      if (uniform() > 0.02 + 0.3 * (1 - column / items.length) ** 4) return [];
+      const stars = Math.round(3.2 + user.bias + item.bias + 0.7 * dot(user.tastes, item.tastes) + 0.5 * normal());
+      return [`user-${row + 1},item-${column + 1},${Math.min(5, Math.max(1, stars))}\n`];
+    }),
+  );
+  return { files: { data: new File(["user,item,rating\n", lines.join("")], "sample-ratings.csv") }, spec: {} };
+}
+
+/**
+ * A product of ±1 and Gaussian factors, of which three tenths are seen at 10 dB.
+ * @returns {Submission}
+ */
+export function sampleBinary() {
+  const { uniform, normal } = seeded();
+  const rank = 8;
+  const [u, v] = [list(500, () => list(rank, () => Math.sign(normal()))), list(300, () => list(rank, normal))];
+  const truth = u.map((row) => v.map((column) => dot(row, column)));
+  const seen = truth.map((row) => row.map((value) => (uniform() < 0.3 ? value + Math.sqrt(rank / 10) * normal() : null)));
+  const file = (/** @type {(number | null)[][]} */ matrix) =>
+    new File([matrix.map((row) => row.map((value) => value?.toFixed(3) ?? "NA").join(",")).join("\n")], "sample-binary.csv");
+  return { files: { data: file(seen), truth: file(truth) }, spec: { rank, u_prior: "binary" } };
+}
