@@ -23,6 +23,11 @@ impl Sparse {
         (self.offsets.len() - 1, self.columns)
     }
 
+    /// The share of the cells that are listed.
+    pub fn density(&self) -> f64 {
+        self.values.len() as f64 / self.shape().0 as f64 / self.columns as f64
+    }
+
     /// The positions of one row's entries.
     pub fn span(&self, row: usize) -> Range<usize> {
         self.offsets[row]..self.offsets[row + 1]

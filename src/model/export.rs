@@ -41,9 +41,7 @@ impl Model {
     /// Each row's or column's bias, if the model has biases.
     pub fn biases(&self, axis: Axis) -> Option<Vec<f64>> {
         let (mean, scale) = (self.side(axis).mean.view(), self.header.units.scale);
-        self.header
-            .has_biases
-            .then(|| mean.column(axis.choose(0, 1)).iter().map(|&bias| scale * f64::from(bias)).collect())
+        self.header.has_biases.then(|| mean.column(axis.index()).iter().map(|&bias| scale * f64::from(bias)).collect())
     }
 
     /// The constant in every score.

@@ -79,7 +79,7 @@ pub(crate) fn check(data: &Dataset, options: &Options) -> Result<(), FitError> {
 fn assemble(solution: Solution, [row_ids, column_ids]: [Ids; 2], options: &Options) -> (Model, Summary) {
     let Solution { factors, units, amplitudes, projection, typical_count, seen, summary } = solution;
     let priors = Axis::BOTH.map(|axis| {
-        let amplitudes = amplitudes[axis.choose(0, 1)].as_ref();
+        let amplitudes = amplitudes[axis.index()].as_ref();
         let powers =
             amplitudes.map(|amplitudes| amplitudes.iter().map(|&amplitude| f64::from(amplitude).powi(2)).collect());
         let variance = powers.unwrap_or_else(|| factors.side(axis).prior_variance().to_vec());

@@ -29,7 +29,7 @@ impl Model {
             return refuse("that model shares no row ids, or no column ids, with this data".into());
         }
         let sides = Axis::BOTH.map(|axis| {
-            let (side, index) = (self.side(axis), axis.choose(0, 1));
+            let (side, index) = (self.side(axis), axis.index());
             let (positions, columns) = (&positions[index], side.mean.columns());
             WarmSide {
                 mean: Table::build(positions.len(), columns, |at, row| {

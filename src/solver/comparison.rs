@@ -32,7 +32,7 @@ pub(super) fn run(
     let Candidate { factors, exchanges, .. } = candidate;
     let rank = factors.rank();
     // The other algorithms have one scale for all factors, which the rows' side leaves to the columns'.
-    let amplitudes = |axis: Axis| match &exchanges[axis.choose(0, 1)] {
+    let amplitudes = |axis: Axis| match &exchanges[axis.index()] {
         Some(exchange) => exchange.amplitudes.clone(),
         None => factors.side(axis).prior_variance().iter().map(|variance| variance.sqrt() as f32).collect(),
     };
@@ -53,7 +53,7 @@ pub(super) fn run(
         v_variance: &factors.v.variance.view() / &squares[1],
         noise: factors.noise / power,
     };
-    let [u_prior, v_prior] = Axis::BOTH.map(|axis| match &exchanges[axis.choose(0, 1)] {
+    let [u_prior, v_prior] = Axis::BOTH.map(|axis| match &exchanges[axis.index()] {
         Some(exchange) => exchange.density.duplicate(),
         None => problem.options.prior(axis).density(rank),
     });

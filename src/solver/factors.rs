@@ -27,6 +27,11 @@ impl Axis {
         if self == Self::Rows { for_rows } else { for_columns }
     }
 
+    /// The position in a pair of the rows' and the columns'.
+    pub(crate) fn index(self) -> usize {
+        self.choose(0, 1)
+    }
+
     pub(crate) fn other(self) -> Self {
         self.choose(Self::Columns, Self::Rows)
     }

@@ -20,11 +20,13 @@ impl Side {
             let (gram, mut current) = (features.gram(), coefficients.widened());
             let moments = features.table.cross(&self.mean);
             // Where a row has little evidence, its mean follows its prior and says little about it.
-            let evidence = (1.0 - profile.group_variance.widened() / &prior_variance).mapv(|share| share.max(0.0));
+            let evidence = (1.0 - profile.group_variance.widened() / &prior_variance)
+                .mapv(|share| share.max(super::knob("EF", 0.1)));
             let mut gradient =
                 &moments - gram.dot(&current) - &current * &features.penalty().insert_axis(ndarray::Axis(1));
             self.pinned.iter().for_each(|&pinned| gradient.column_mut(pinned).fill(0.0));
-            current.scaled_add(share, &features.solve(&evidence, &gradient));
+            let change = share * features.solve(&evidence, &gradient);
+            current += &change;
             *coefficients = Table::narrowed(&current);
             let explained = current.t().dot(&moments);
             scatter = scatter - &explained - explained.t() + current.t().dot(&gram).dot(&current);

@@ -28,6 +28,7 @@ mod report;
 mod score;
 mod solve;
 mod spectral;
+mod standardise;
 mod step;
 mod stepper;
 

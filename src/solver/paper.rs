@@ -1,6 +1,5 @@
 //! The schedule for the paper's model: converge with Gaussian priors, find the basis, then bring in the structure.
 
-use super::data::Data;
 use super::driver::{Driver, Leg, Outcome};
 use super::exchange::Exchange;
 use super::factors::{Axis, Factors, Side};
@@ -113,7 +112,7 @@ impl Candidate {
 
     fn settle(&mut self, problem: &mut Problem, driver: &mut Driver, stage: Stage) -> Result<Outcome, FitError> {
         let Self { factors, exchanges, lead } = self;
-        let least = if matches!(problem.data, Data::Sparse { .. }) { 4 } else { 2 };
+        let least = if !problem.data.is_complete() { 4 } else { 2 };
         let leg = Leg { stage, least, most: MOST_SWEEPS_PER_LEG, change: knob("ST", SETTLED), plateau: None };
         driver.run(factors, leg, |factors: &mut Factors, control: Control| {
             sweep(problem, factors, (exchanges, *lead), Estimator::Mmse, control)
@@ -137,7 +136,7 @@ fn sweep(
     let mut misfit = Misfit::default();
     for axis in [lead, lead.other()] {
         problem.half_sweep(factors, axis, (correction, control), |side, step| {
-            match &mut exchanges[axis.choose(0, 1)] {
+            match &mut exchanges[axis.index()] {
                 Some(exchange) => {
                     for _ in 0..if step.is_shared() { knob("RD", 2.0) as usize } else { knob("RS", 1.0) as usize } {
                         step.solve(side, RowSolver::Exact)?;
@@ -203,7 +202,7 @@ pub(super) fn start(problem: &mut Problem, driver: &mut Driver, warm: Option<War
         return Ok(even);
     };
 
-    let is_complete = !matches!(problem.data, Data::Sparse { .. });
+    let is_complete = problem.data.is_complete();
     let search = Search {
         count: rank,
         rounds: if is_complete { knob("DR", 1.0) as usize } else { 4 },

@@ -1,15 +1,15 @@
 //! The data and what is known about it, as every schedule sees them.
 
-use super::data::{self, Data, Sample, Units};
+use super::data::{Data, Sample, Units};
 use super::driver::Watch;
-use super::factors::{Axis, Factors};
+use super::factors::{Axis, Factors, Side};
 use super::output::{Observed, Output};
 use super::report::{Basis, FitError};
-use super::step::{Control, Correction, Misfit, Noise, Step};
-use super::{Options, Task, implicit};
+use super::standardise::{Standardised, standardise};
+use super::step::{Control, Correction, Doubt, Misfit, Noise, Step};
+use super::{Options, Task};
 use crate::channel::Channel;
 use crate::matrix::{Observations, Targets};
-use crate::prior::Prior;
 
 /// The least noise variance, in data of unit power. Single precision rounds at about this level.
 const LEAST_NOISE: f64 = 1e-10;
@@ -39,60 +39,20 @@ pub(super) struct Problem<'a> {
 
 impl<'a> Problem<'a> {
     /// `earlier` are the units of a model to start from, which are kept if they suit the data.
-    pub fn new(mut observations: Observations, options: &'a Options, earlier: Option<Units>) -> Self {
-        let likelihood = options.channel.likelihood(observations.values());
-        let mut warnings = Vec::new();
-        if options.task == Task::Implicit {
-            observations = implicit::preferences(observations.into_sparse());
-        } else if !likelihood.is_gaussian() {
-            observations = Observations::Sparse(observations.into_sparse());
-        }
-        let mut weights = None;
-        if let Observations::Sparse(entries) = &mut observations
-            && let Some(given) = entries.weights.as_mut().filter(|_| options.task != Task::Implicit)
-        {
-            let mean = given.iter().map(|&weight| f64::from(weight)).sum::<f64>() / given.len() as f64;
-            given.iter_mut().for_each(|weight| *weight = (f64::from(*weight) / mean).max(1e-12) as f32);
-        }
-        if let Observations::Sparse(entries) = &observations {
-            weights = entries.weights.as_deref();
-        }
-
-        let (values, has_biases) = (observations.values(), options.biases == Some(true));
-        let mut units = if options.task == Task::Implicit {
-            Units { offset: 0.0, scale: 1.0, range: None }
-        } else if likelihood.is_gaussian() {
-            let (offset, deviation) = data::mean_and_deviation(values, weights, has_biases);
-            let scale = [deviation, offset.abs(), 1.0].into_iter().find(|&scale| scale > 0.0).unwrap_or(1.0);
-            Units { offset, scale, range: has_biases.then(|| data::rating_range(values)).flatten() }
-        } else {
-            Units { offset: 0.0, scale: likelihood.power(values).sqrt(), range: None }
-        };
-        let stated = stated_scale(options, units.scale, &mut warnings);
-        units.scale = stated.unwrap_or(units.scale);
-        let suits = |earlier: &Units| {
-            (0.5..2.0).contains(&(earlier.scale / units.scale)) && (earlier.offset - units.offset).abs() < units.scale
-        };
-        if let Some(earlier) = earlier.filter(suits) {
-            units = Units { range: units.range, ..earlier };
-        }
-        if likelihood.is_gaussian() && options.task != Task::Implicit {
-            data::map_values(&mut observations, |value| units.standardise(value.into()));
-        }
-        let data = Data::new(observations);
+    pub fn new(observations: Observations, options: &'a Options, earlier: Option<Units>) -> Self {
+        let Standardised { data, units, likelihood, is_power_known, warnings } =
+            standardise(observations, options, earlier);
+        let known_noise = options.channel.noise_variance().map(|noise| noise / units.scale.powi(2));
         Self {
             power: data.mean_square(),
-            data,
             channel: likelihood.learned(units.scale.powi(2)),
-            known_noise: options
-                .channel
-                .noise_variance()
-                .map(|noise| (noise / units.scale.powi(2)).clamp(LEAST_NOISE, 1e10)),
-            is_power_known: stated.is_some(),
+            known_noise: known_noise.map(|noise| noise.clamp(LEAST_NOISE, LEAST_NOISE.recip())),
             observed: None,
             mean_weight: 1.0,
             options,
+            data,
             units,
+            is_power_known,
             warnings,
         }
     }
@@ -145,8 +105,7 @@ impl<'a> Problem<'a> {
     /// Keeps back this share of the entries, if that leaves enough to score on and there are sweeps to spare.
     pub fn hold_back(&mut self, share: f64) -> Option<Sample> {
         let count = ((self.data.entries() as f64 * share) as usize).min(MOST_HELD);
-        let is_worthwhile =
-            matches!(self.data, Data::Sparse { .. }) && count >= LEAST_HELD && self.options.max_iterations >= 10;
+        let is_worthwhile = !self.data.is_complete() && count >= LEAST_HELD && self.options.max_iterations >= 10;
         is_worthwhile.then(|| self.sample(count)).inspect(|held| self.data.hold_back(&held.targets))
     }
 
@@ -180,7 +139,7 @@ impl<'a> Problem<'a> {
         factors: &mut Factors,
         axis: Axis,
         (correction, control): (Correction, Control),
-        update: impl FnOnce(&mut super::factors::Side, &Step) -> Result<T, FitError>,
+        update: impl FnOnce(&mut Side, &Step) -> Result<T, FitError>,
     ) -> Result<T, FitError> {
         let noise = self.output_step(factors, axis, correction, control);
         let (own, other) = factors.pair_mut(axis);
@@ -219,32 +178,8 @@ impl<'a> Problem<'a> {
             // Stand-ins move with the estimate, so their residual cannot tell a worse one from a better.
             Misfit {
                 residual: 0.0 * misfit.residual,
-                doubt: crate::solver::step::Doubt::of(&factors.u.profile(), &factors.v.profile()).total(),
+                doubt: Doubt::of(&factors.u.profile(), &factors.v.profile()).total(),
             }
         }
     }
-}
-
-/// The root mean square of Z, where the priors fix it and the data agrees or cannot tell.
-fn stated_scale(options: &Options, measured: f64, warnings: &mut Vec<String>) -> Option<f64> {
-    let (rank, priors) =
-        (options.rank.filter(|_| options.biases == Some(false))?, [&options.u_prior, &options.v_prior]);
-    let scale = (rank as f64).sqrt() * priors.iter().map(|prior| prior.density(rank).amplitude()).product::<f64>();
-    let has_variance = |prior: &&Prior| {
-        matches!(prior, Prior::Gaussian { variance: Some(_), .. } | Prior::BernoulliGaussian { variance: Some(_), .. })
-    };
-    let is_stated =
-        priors.iter().any(has_variance) && priors.iter().all(|prior| has_variance(prior) || prior.has_levels());
-    if matches!(options.channel, Channel::Sign { .. }) {
-        return (is_stated || options.channel.noise_variance().is_none()).then_some(scale);
-    }
-    // The data also holds noise, so it may be well above the priors' scale, but not below.
-    let widest: f64 = if options.estimator == crate::prior::Estimator::Map { 100.0 } else { 2.0 };
-    let agrees = (widest.recip()..widest * 2.0).contains(&(measured / scale));
-    if is_stated && !agrees && !matches!(options.channel, Channel::Ordinal { .. }) {
-        warnings.push(format!(
-            "The priors give entries a size of {scale:.3e}, and the data {measured:.3e}, so the scale was learned."
-        ));
-    }
-    (is_stated && agrees && !matches!(options.channel, Channel::Ordinal { .. })).then_some(scale)
 }

@@ -11,7 +11,7 @@ pub(super) fn drop_faded(factors: &mut Factors, is_rank_free: bool) {
     let (strengths, rank) = (factors.strengths(), factors.rank());
     let mut order: Vec<usize> = (0..rank).collect();
     order.sort_by(|&a, &b| strengths[b].total_cmp(&strengths[a]));
-    let mut count = strengths.iter().filter(|&&strength| strength > knob("FADE", 1e-5) * factors.noise).count().max(1);
+    let mut count = strengths.iter().filter(|&&strength| strength > knob("FADE", 1e-4) * factors.noise).count().max(1);
     let spill = (count + factors.u.factor_columns().start) % LINE;
     if is_rank_free
         && count > LINE

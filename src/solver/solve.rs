@@ -107,7 +107,7 @@ pub(crate) fn solve(input: Input, options: &Options, observer: &mut dyn Observer
     let (nrmse_basis, error) = driver.best_error(&factors, outcome.misfit, None);
     let noise_variance = factors.noise * units.scale.powi(2);
     let learned = |axis: Axis| -> Prior {
-        exchanges[axis.choose(0, 1)]
+        exchanges[axis.index()]
             .as_ref()
             .map_or_else(|| options.prior(axis).clone(), |exchange| exchange.density.learned())
     };

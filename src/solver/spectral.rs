@@ -96,7 +96,7 @@ pub(super) fn of_residual(
 
 fn residual_times(data: Facing, own: &Table, other: &Table, table: &Table) -> Table {
     match data {
-        Facing::Dense { .. } => {
+        Facing::Complete(..) => {
             let mut product = data.times(table);
             add_scaled(product.flat_mut(), -1.0, own.times(&other.cross(table)).flat());
             product

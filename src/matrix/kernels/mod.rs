@@ -16,15 +16,15 @@ macro_rules! dispatch {
     ($kernels:expr, $simd:ident => $body:expr) => {
         match $kernels.0 {
             #[cfg(target_arch = "x86_64")]
-            pulp::Arch::V4($simd) => $simd.vectorize(
+            pulp::Arch::V4($simd) => $simd.vectorize($crate::matrix::kernels::once(
                 #[inline(always)]
                 || $body,
-            ),
+            )),
             #[cfg(target_arch = "x86_64")]
-            pulp::Arch::V3($simd) => $simd.vectorize(
+            pulp::Arch::V3($simd) => $simd.vectorize($crate::matrix::kernels::once(
                 #[inline(always)]
                 || $body,
-            ),
+            )),
             // NEON is part of every aarch64 target, so it needs no enabling.
             #[cfg(target_arch = "aarch64")]
             pulp::Arch::Neon($simd) => $body,
@@ -36,6 +36,14 @@ macro_rules! dispatch {
     };
 }
 use dispatch;
+
+/// Makes a closure `FnOnce` by nature. Any other kind is called through a shim that is not inlined, which would
+/// leave the whole kernel outside the function that has the instruction set enabled.
+#[cfg(target_arch = "x86_64")]
+#[inline(always)]
+fn once<R, F: FnOnce() -> R>(work: F) -> F {
+    work
+}
 
 /// The kernels of one instruction set.
 #[derive(Debug, Clone, Copy)]

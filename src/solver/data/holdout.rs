@@ -16,7 +16,7 @@ impl Data {
     /// `count` entries, or all if there are fewer, in order and evenly spread.
     pub fn sample(&self, count: usize, seed: u64) -> Sample {
         let total = match self {
-            Self::Dense { values, .. } => values.len(),
+            Self::Complete(matrix) => matrix.cells(),
             Self::Sparse { by_row, .. } => by_row.matrix.values.len(),
         };
         let (count, mut rng, mut sample) = (count.min(total), seeded(seed, count as u64), Sample::default());
@@ -25,9 +25,10 @@ impl Data {
         for stratum in 0..count {
             let at = rng.random_range(border(stratum)..border(stratum + 1));
             let (column, value) = match self {
-                Self::Dense { values, .. } => {
-                    row = at / values.ncols();
-                    ((at % values.ncols()) as u32, values[(row, at % values.ncols())])
+                Self::Complete(matrix) => {
+                    let column = at % matrix.shape().1;
+                    row = at / matrix.shape().1;
+                    (column as u32, matrix.get(row, column))
                 }
                 Self::Sparse { by_row, .. } => {
                     let matrix = &by_row.matrix;
@@ -104,7 +105,7 @@ mod tests {
     #[test]
     fn both_sides_lose_exactly_the_held_entries_and_get_them_back() {
         let entries = Observations::Dense(normal_table(30, 20, 0).view().to_owned()).into_sparse();
-        let mut data = Data::new(Observations::Sparse(entries));
+        let mut data = Data::new(Observations::Sparse(entries), false);
         let all = in_use(&mut data, Axis::Rows);
         let held = data.sample(250, 1).targets;
         data.hold_back(&held);

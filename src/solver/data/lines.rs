@@ -38,11 +38,6 @@ impl Entries<'_> {
     }
 
     #[inline(always)]
-    pub fn weight(&self, at: usize) -> f32 {
-        self.weights.map_or(1.0, |weights| weights[at])
-    }
-
-    #[inline(always)]
     pub fn total_weight(&self) -> f32 {
         self.weights.map_or(self.len() as f32, |weights| weights.iter().sum())
     }

@@ -125,7 +125,7 @@ pub(super) struct Step<'a> {
 impl<'a> Step<'a> {
     pub fn new(data: Facing<'a>, other: &'a Side, noise: Noise, correction: Correction, control: Control<'a>) -> Self {
         let products =
-            matches!(data, Facing::Dense { .. }).then(|| (data.times(&other.mean), other.mean.cross(&other.mean)));
+            matches!(data, Facing::Complete(..)).then(|| (data.times(&other.mean), other.mean.cross(&other.mean)));
         Self { data, other: &other.mean, profile: other.profile(), products, noise, correction, control }
     }
 
@@ -138,7 +138,7 @@ impl<'a> Step<'a> {
     pub fn solve(&self, side: &mut Side, solver: RowSolver) -> Result<Option<Misfit>, FitError> {
         let precisions = self.precisions(side);
         match (self.data, solver) {
-            (Facing::Dense { .. }, _) => self.solve_shared(side, precisions),
+            (Facing::Complete(..), _) => self.solve_shared(side, precisions),
             (Facing::Sparse(lines), RowSolver::Exact) => self.solve_exactly(lines, side, precisions)?,
             (Facing::Sparse(lines), RowSolver::Gradient { steps }) => {
                 return self.solve_by_gradients(lines, side, precisions, steps, false).map(Some);
@@ -152,7 +152,7 @@ impl<'a> Step<'a> {
 
     pub fn misfit(&self, side: &Side) -> Misfit {
         let residual = match self.data {
-            Facing::Dense { values, mean_square } => self.dense_residual(values, mean_square, &side.mean),
+            Facing::Complete(matrix, axis) => self.complete_residual(matrix, axis, &side.mean),
             Facing::Sparse(lines) => self.sparse_residual(lines, &side.mean),
         };
         Misfit { residual, doubt: Doubt::of(&side.profile(), &self.profile).total() }

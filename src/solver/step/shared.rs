@@ -6,6 +6,7 @@ use rayon::prelude::*;
 use super::{Precisions, Step};
 use crate::matrix::kernels::Kernels;
 use crate::matrix::{Table, inverse};
+use crate::solver::data::Complete;
 use crate::solver::factors::Side;
 
 /// A residual below this share of the data's power is lost in the rounding of the products, and is summed directly.
@@ -59,18 +60,18 @@ impl Step<'_> {
     }
 
     /// The mean of (Y − U Vᵀ)², from the products at hand.
-    pub(super) fn dense_residual(&self, values: ArrayView2<f32>, mean_square: f64, mean: &Table) -> f64 {
+    pub(super) fn complete_residual(&self, matrix: &Complete, axis: crate::solver::Axis, mean: &Table) -> f64 {
         let (correlation, gram) = self.products();
         let agreement: f64 = correlation.flat().iter().zip(mean.flat()).map(|(&a, &b)| f64::from(a * b)).sum();
-        let derived = mean_square + ((gram * mean.cross(mean)).sum() - 2.0 * agreement) / values.len() as f64;
-        if derived < LEAST_DERIVED_RESIDUAL * mean_square { summed_residual(values, mean, self.other) } else { derived }
+        let derived = matrix.mean_square + ((gram * mean.cross(mean)).sum() - 2.0 * agreement) / matrix.cells() as f64;
+        match matrix.array().filter(|_| derived < LEAST_DERIVED_RESIDUAL * matrix.mean_square) {
+            Some(values) => summed_residual(values, axis.choose(mean, self.other), axis.choose(self.other, mean)),
+            None => derived.abs(),
+        }
     }
 }
 
 fn summed_residual(values: ArrayView2<f32>, own: &Table, other: &Table) -> f64 {
-    if values.strides()[1] != 1 && values.strides()[0] == 1 {
-        return summed_residual(values.t(), other, own);
-    }
     let (kernels, turned, own) = (Kernels::best(), Table::from_view(other.view().t()), own.view());
     let blocks = values.axis_chunks_iter(Axis(0), 8).into_par_iter().zip(own.axis_chunks_iter(Axis(0), 8));
     let block_sum = |estimates: &mut Vec<f32>, (values, own): (ArrayView2<f32>, ArrayView2<f32>)| {

@@ -1,0 +1,113 @@
+//! Bringing observations to the solver's units, so that no constant in it depends on the data's scale.
+
+use super::data::{self, Data, Units};
+use super::{Options, Task, implicit};
+use crate::channel::{Channel, Likelihood};
+use crate::matrix::Observations;
+use crate::prior::{Estimator, Prior};
+
+pub(super) struct Standardised {
+    pub data: Data,
+    pub units: Units,
+    pub likelihood: Box<dyn Likelihood>,
+    /// Whether the priors fix the power of Z, which is then 1.
+    pub is_power_known: bool,
+    pub warnings: Vec<String>,
+}
+
+/// `earlier` are the units of a model to start from, which are kept if they suit the data.
+pub(super) fn standardise(mut observations: Observations, options: &Options, earlier: Option<Units>) -> Standardised {
+    let (likelihood, mut warnings) = (options.channel.likelihood(observations.values()), Vec::new());
+    if options.task == Task::Implicit {
+        let data = Data::new(implicit::preferences(observations.into_sparse()), false);
+        let units = Units { offset: 0.0, scale: 1.0, range: None };
+        return Standardised { data, units, likelihood, is_power_known: true, warnings };
+    }
+    if !likelihood.is_gaussian() {
+        observations = Observations::Sparse(observations.into_sparse());
+    }
+    normalise_weights(&mut observations);
+    let mut units = if likelihood.is_gaussian() {
+        measure(&observations, options.biases == Some(true))
+    } else {
+        Units { offset: 0.0, scale: likelihood.power(observations.values()).sqrt(), range: None }
+    };
+    let graph_density =
+        graph_density(&observations).filter(|_| options.task == Task::Clustering && likelihood.is_gaussian());
+    if let Some(density) = graph_density {
+        units.scale *= density.sqrt();
+        warnings.push(
+            "Every value is the same, so the entries were read as the edges of a graph, with zeros between them."
+                .into(),
+        );
+    }
+
+    let stated = stated_scale(options, units.scale, &mut warnings);
+    units.scale = stated.unwrap_or(units.scale);
+    let suits = |earlier: &Units| {
+        (0.5..2.0).contains(&(earlier.scale / units.scale)) && (earlier.offset - units.offset).abs() < units.scale
+    };
+    if let Some(earlier) = earlier.filter(suits) {
+        units = Units { range: units.range, ..earlier };
+    }
+    if likelihood.is_gaussian() {
+        data::map_values(&mut observations, |value| units.standardise(value.into()));
+    }
+    let data = Data::new(observations, graph_density.is_some());
+    Standardised { data, units, likelihood, is_power_known: stated.is_some(), warnings }
+}
+
+/// Weights are relative, so the noise variance is that of an entry of average weight.
+fn normalise_weights(observations: &mut Observations) {
+    if let Observations::Sparse(entries) = observations
+        && let Some(weights) = &mut entries.weights
+    {
+        let mean = weights.iter().map(|&weight| f64::from(weight)).sum::<f64>() / weights.len() as f64;
+        weights.iter_mut().for_each(|weight| *weight = (f64::from(*weight) / mean).max(1e-12) as f32);
+    }
+}
+
+fn measure(observations: &Observations, has_biases: bool) -> Units {
+    let (values, weights) = match observations {
+        Observations::Sparse(entries) => (&entries.values[..], entries.weights.as_deref()),
+        Observations::Dense(_) => (observations.values(), None),
+    };
+    let (offset, deviation) = data::mean_and_deviation(values, weights, has_biases);
+    let scale = [deviation, offset.abs()].into_iter().find(|&scale| scale > 0.0).unwrap_or(1.0);
+    Units { offset, scale, range: has_biases.then(|| data::rating_range(values)).flatten() }
+}
+
+/// The share of the cells that are listed, if the list says nothing but which they are.
+fn graph_density(observations: &Observations) -> Option<f64> {
+    let Observations::Sparse(entries) = observations else { return None };
+    (entries.weights.is_none() && entries.values.iter().all(|&value| value == entries.values[0]))
+        .then(|| entries.density())
+}
+
+/// The root mean square of Z, where the priors fix it and the data agrees or cannot tell.
+fn stated_scale(options: &Options, measured: f64, warnings: &mut Vec<String>) -> Option<f64> {
+    let rank = options.rank.filter(|_| options.biases == Some(false))?;
+    let priors = [&options.u_prior, &options.v_prior];
+    let scale = (rank as f64).sqrt() * priors.iter().map(|prior| prior.density(rank).amplitude()).product::<f64>();
+    let has_variance = |prior: &Prior| {
+        matches!(prior, Prior::Gaussian { variance: Some(_), .. } | Prior::BernoulliGaussian { variance: Some(_), .. })
+    };
+    let is_stated =
+        priors.into_iter().any(has_variance) && priors.iter().all(|prior| has_variance(prior) || prior.has_levels());
+    match options.channel {
+        Channel::Sign { noise_variance } => return (is_stated || noise_variance.is_none()).then_some(scale),
+        Channel::Ordinal { .. } => return None,
+        _ if !is_stated => return None,
+        _ => {}
+    }
+    // For the MAP estimate a variance is the strength of a penalty, which may be far from the truth on purpose.
+    let widest: f64 = if options.estimator == Estimator::Map { 100.0 } else { 1.5 };
+    // The data also holds noise, so it may be further above the priors' scale than below.
+    let agrees = (widest.recip()..2.0 * widest).contains(&(measured / scale));
+    if !agrees {
+        warnings.push(format!(
+            "The priors give entries a size of {scale:.3e} and the data {measured:.3e}, so the scale was learned."
+        ));
+    }
+    agrees.then_some(scale)
+}
