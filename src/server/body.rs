@@ -1,15 +1,16 @@
 //! Request bodies, bounded in size and in how long they may pause.
 
+use std::pin::Pin;
+use std::task::{Context, Poll};
 use std::time::Duration;
 
 use axum::body::{Body, BodyDataStream, Bytes, HttpBody};
-use axum::extract::Request;
-use axum::http::HeaderValue;
-use axum::http::header::CONNECTION;
-use axum::middleware::Next;
-use axum::response::Response;
+use axum::extract::{Request, State};
+use axum::http::header::EXPECT;
 use bytesize::ByteSize;
 use futures_util::StreamExt;
+use hyper::body::{Frame, SizeHint};
+use tokio::time::timeout;
 
 use super::App;
 use crate::jobs::{Code, Problem};
@@ -19,6 +20,9 @@ pub(super) const MAX_JSON_BYTES: u64 = 32 << 20;
 
 /// The most that a set of options may have.
 pub(super) const MAX_OPTIONS_BYTES: u64 = 1 << 20;
+
+/// How long the rest of a refused body is read.
+const LINGER: Duration = Duration::from_secs(30);
 
 pub(super) struct Incoming {
     chunks: BodyDataStream,
@@ -48,7 +52,7 @@ impl Incoming {
     }
 
     pub async fn next(&mut self) -> Result<Option<Bytes>, Problem> {
-        let Ok(chunk) = tokio::time::timeout(self.patience, self.chunks.next()).await else {
+        let Ok(chunk) = timeout(self.patience, self.chunks.next()).await else {
             let detail =
                 format!("nothing of the body arrived for {}; send it again", humantime::format_duration(self.patience));
             return Err(Problem::new(Code::RequestTimeout, detail));
@@ -80,12 +84,39 @@ impl Incoming {
     }
 }
 
-/// A refusal may leave the body unread, and then the connection cannot be used again. This tells the client so.
-pub(super) async fn close_after_refusal(request: Request, next: Next) -> Response {
-    let has_body = !request.body().is_end_stream();
-    let mut response = next.run(request).await;
-    if has_body && !response.status().is_success() {
-        response.headers_mut().insert(CONNECTION, HeaderValue::from_static("close"));
+/// Reads and discards what a refusal leaves of a body. Most clients look for an answer only after sending everything,
+/// and would otherwise see a broken connection.
+pub(super) async fn drain_if_refused(State(app): State<App>, request: Request) -> Request {
+    let is_coming = !request.headers().contains_key(EXPECT);
+    request.map(|body| Body::new(Drained { body, is_coming, linger: LINGER.min(app.settings.client_timeout) }))
+}
+
+struct Drained {
+    body: Body,
+    /// A client that sent `Expect: 100-continue` holds its body back until it is asked for.
+    is_coming: bool,
+    linger: Duration,
+}
+
+impl HttpBody for Drained {
+    type Data = Bytes;
+    type Error = axum::Error;
+
+    fn poll_frame(mut self: Pin<&mut Self>, context: &mut Context<'_>) -> Poll<Option<Result<Frame<Bytes>, axum::Error>>> {
+        self.is_coming = true;
+        Pin::new(&mut self.body).poll_frame(context)
     }
-    response
+
+    fn size_hint(&self) -> SizeHint {
+        self.body.size_hint()
+    }
+}
+
+impl Drop for Drained {
+    fn drop(&mut self) {
+        if self.is_coming && !self.body.is_end_stream() {
+            let mut rest = std::mem::take(&mut self.body).into_data_stream();
+            tokio::spawn(timeout(self.linger, async move { while let Some(Ok(_)) = rest.next().await {} }));
+        }
+    }
 }

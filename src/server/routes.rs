@@ -3,7 +3,7 @@
 use axum::extract::Request;
 use axum::http::header::{CONTENT_TYPE, RETRY_AFTER, WWW_AUTHENTICATE, X_CONTENT_TYPE_OPTIONS};
 use axum::http::{HeaderValue, StatusCode};
-use axum::middleware::{from_fn, from_fn_with_state};
+use axum::middleware::{from_fn, from_fn_with_state, map_request_with_state};
 use axum::response::{IntoResponse, Response};
 use axum::{Json, Router};
 use tower::ServiceBuilder;
@@ -43,7 +43,7 @@ pub(super) fn router(app: App) -> Router {
         .layer(from_fn(telemetry::measure))
         .layer(SetResponseHeaderLayer::overriding(X_CONTENT_TYPE_OPTIONS, HeaderValue::from_static("nosniff")))
         .layer(CatchPanicLayer::custom(|panic| Problem::from_panic(panic).into_response()))
-        .layer(from_fn(body::close_after_refusal))
+        .layer(map_request_with_state(app.clone(), body::drain_if_refused))
         .layer(from_fn_with_state(app.clone(), origins::guard))
         .layer(from_fn_with_state(app.clone(), access::guard));
     routes.fallback(no_route).method_not_allowed_fallback(no_method).layer(layers).with_state(app)

@@ -37,7 +37,7 @@ fn size_is_limited_however_the_body_is_sent() {
 fn a_client_that_sends_everything_first_still_gets_the_refusal() {
     let service = Service::start(&["--max-upload", "1KiB"]);
     let mut stream = TcpStream::connect(("127.0.0.1", service.port)).unwrap();
-    write!(stream, "POST /v1/jobs HTTP/1.1\r\nHost: localhost\r\nContent-Length: {}\r\n\r\n", 32 << 20).unwrap();
+    write!(stream, "POST /v1/jobs HTTP/1.1\r\nConnection: close\r\nContent-Length: {}\r\n\r\n", 32 << 20).unwrap();
     stream.write_all(&vec![b'1'; 32 << 20]).unwrap();
     assert!(std::io::read_to_string(stream).unwrap().starts_with("HTTP/1.1 413"));
 }
