@@ -15,7 +15,7 @@ pub(crate) use assemble::Triples;
 pub(crate) use observations::Observations;
 pub(crate) use product::product;
 pub(crate) use random::{mix, normal_table, seeded};
-pub(crate) use sparse::{Sparse, split_at_each};
+pub(crate) use sparse::{Entries, Sparse, split_at_each};
 pub(crate) use symmetric::{Spectrum, inverse, single_threaded_blas};
 pub(crate) use table::{LINE, Line, Table, padded, sum_rows};
 pub(crate) use targets::Targets;

@@ -4,6 +4,8 @@ use std::ops::Range;
 
 use rayon::prelude::*;
 
+use super::kernels::dot;
+
 /// A matrix in compressed sparse rows (CSR). Within a row, columns ascend and none repeats.
 #[derive(Debug, Clone, PartialEq)]
 pub(crate) struct Sparse {
@@ -78,6 +80,35 @@ impl Sparse {
             }
         });
         Self { columns: rows, offsets, indices, values, weights: self.weights.is_some().then_some(weights) }
+    }
+}
+
+/// The entries of one row.
+#[derive(Clone, Copy)]
+pub(crate) struct Entries<'a> {
+    pub indices: &'a [u32],
+    pub values: &'a [f32],
+    pub weights: Option<&'a [f32]>,
+}
+
+impl Entries<'_> {
+    pub fn len(&self) -> usize {
+        self.indices.len()
+    }
+
+    #[inline(always)]
+    pub fn total_weight(&self) -> f32 {
+        static ONES: [f32; 256] = [1.0; 256];
+        self.weights.map_or(self.len() as f32, |weights| weights.chunks(ONES.len()).map(|part| dot(part, &ONES)).sum())
+    }
+
+    #[inline(always)]
+    pub fn part(&self, span: Range<usize>) -> Self {
+        Self {
+            indices: &self.indices[span.clone()],
+            values: &self.values[span.clone()],
+            weights: self.weights.map(|weights| &weights[span]),
+        }
     }
 }
 

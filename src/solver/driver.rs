@@ -19,6 +19,9 @@ const PATIENCE: u32 = 12;
 /// A change below this, in data of unit power, is rounding.
 const LEAST_CHANGE: f64 = 1e-12;
 
+/// The change at which a MAP estimate has settled, as a share of the variance.
+pub(super) const AT_PEAK: f64 = 1e-6;
+
 /// A run of sweeps of one kind.
 #[derive(Debug, Clone, Copy)]
 pub(super) struct Leg {

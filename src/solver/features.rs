@@ -31,8 +31,10 @@ pub(crate) struct Features {
     /// The mean that was taken from each column, and the factor that the rest was multiplied by.
     pub shift: Vec<f32>,
     pub gain: Vec<f32>,
-    /// tableᵀ table within each group of rows.
-    pub group_grams: Vec<Array2<f64>>,
+    /// tableᵀ table.
+    pub gram: Array2<f64>,
+    /// The same within each group of rows: a column for each group, with the packed lower triangle down it.
+    pub group_grams: Array2<f32>,
 }
 
 /// The rows' and the columns' features, and the table whose rows, summed over a row's entries, give its pattern.
@@ -106,7 +108,12 @@ impl Features {
         (shift[0], gain[0]) = (0.0, 1.0);
         gain[first_given..].fill(1.0);
         table.update(|_, row| standardise(row, &shift, &gain));
-        Self { group_grams: group_grams(&table, degrees), table, first_given, shift, gain }
+        let grams = group_grams(&table, degrees);
+        let lower: Vec<(usize, usize)> =
+            (0..columns).flat_map(|row| (0..=row).map(move |column| (row, column))).collect();
+        let group_grams = Array2::from_shape_fn((lower.len(), GROUPS), |(at, group)| grams[group][lower[at]] as f32);
+        let gram = grams.into_iter().fold(Array2::zeros((columns, columns)), |sum, gram| sum + gram);
+        Self { gram, group_grams, table, first_given, shift, gain }
     }
 }
 

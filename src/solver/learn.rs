@@ -1,6 +1,7 @@
 //! Learning Gaussian priors: their means from features, their variances, and the basis in which they are diagonal.
 
 use ndarray::{Array1, Array2, s};
+use rayon::prelude::*;
 
 use super::data::GROUPS;
 use super::factors::{Centre, Factors, Side};
@@ -9,31 +10,46 @@ use crate::matrix::kernels::{Kernels, triangle};
 use crate::matrix::{LINE, Line, Spectrum, Table};
 use crate::prior::Estimator;
 
+/// The share of a Newton step that the regression takes in each sweep.
+const REGRESSION_STEP: f64 = 0.5;
+/// The least say that a group of rows is taken to have in the regression, which bounds its step.
+const LEAST_EVIDENCE: f64 = 0.02;
+
 impl Side {
-    /// Moves the regression by this share of a Newton step and sets the prior's variances.
-    /// Returns the covariance of the factors about their prior means.
-    pub(super) fn learn_prior(&mut self, share: f64) -> Array2<f64> {
+    /// Moves the prior's means and sets its variances. Returns the covariance of the factors about those means.
+    pub(super) fn learn_prior(&mut self, damping: f32) -> Array2<f64> {
         let profile = self.profile();
         let prior_variance = self.prior_variance();
         let mut scatter = self.mean.cross(&self.mean);
         if let Centre::Regressed { features, coefficients } = &mut self.centre {
-            let (gram, mut current) = (features.gram(), coefficients.widened());
-            let moments = features.table.cross(&self.mean);
+            let (current, moments) = (coefficients.widened(), features.table.cross(&self.mean));
+            let unexplained = &moments - features.gram.dot(&current);
+            scatter = scatter - moments.t().dot(&current) - current.t().dot(&unexplained);
+
             // Where a row has little evidence, its mean follows its prior and says little about it.
-            let evidence = (1.0 - profile.group_variance.widened() / &prior_variance)
-                .mapv(|share| share.max(super::knob("EF", 0.1)));
-            let mut gradient =
-                &moments - gram.dot(&current) - &current * &features.penalty().insert_axis(ndarray::Axis(1));
+            let evidence =
+                (1.0 - profile.group_variance.widened() / &prior_variance).mapv(|share| share.max(LEAST_EVIDENCE));
+            let mut gradient = unexplained - &current * &features.penalty().insert_axis(ndarray::Axis(1));
             self.pinned.iter().for_each(|&pinned| gradient.column_mut(pinned).fill(0.0));
-            let change = share * features.solve(&evidence, &gradient);
-            current += &change;
-            *coefficients = Table::narrowed(&current);
-            let explained = current.t().dot(&moments);
-            scatter = scatter - &explained - explained.t() + current.t().dot(&gram).dot(&current);
+            let change = super::knob("SH", REGRESSION_STEP) * f64::from(damping) * features.solve(&evidence, &gradient);
+            *coefficients = Table::narrowed(&(current + &change));
+            follow(&mut self.mean, (&self.variance, self.precision.row(0)), &features.table, &Table::narrowed(&change));
         }
         let covariance = (scatter + Array2::from_diag(&profile.summed_variance)) / self.degrees.occupied as f64;
         self.set_prior_variance(covariance.diag().mapv(|variance| variance.max(1e-9)).view());
         covariance.slice_move(s![self.factor_columns(), self.factor_columns()])
+    }
+
+    /// Fits the prior's means to the rows as they stand.
+    pub(super) fn regress(&mut self) {
+        if let Centre::Regressed { features, coefficients } = &mut self.centre {
+            let mut fitted =
+                features.solve(&Array2::ones((GROUPS, self.mean.columns())), &features.table.cross(&self.mean));
+            self.pinned
+                .iter()
+                .for_each(|&pinned| fitted.column_mut(pinned).assign(&coefficients.widened().column(pinned)));
+            *coefficients = Table::narrowed(&fitted);
+        }
     }
 
     /// The sum over the rows of E[u uᵀ].
@@ -48,32 +64,44 @@ impl Side {
     }
 }
 
-impl Features {
-    fn gram(&self) -> Array2<f64> {
-        self.group_grams.iter().fold(Array2::zeros(self.group_grams[0].dim()), |sum, gram| sum + gram)
-    }
+/// Moves each mean with its prior's, as far as it depends on it. One gradient step would leave it behind, and the
+/// next regression would take the lag for evidence and overshoot.
+fn follow(mean: &mut Table, (variance, precision): (&Table, &[f32]), features: &Table, change: &Table) {
+    const BLOCK: usize = 128;
+    let (kernels, width) = (Kernels::best(), mean.width());
+    let blocks = mean.flat_mut().par_chunks_mut(BLOCK * width).zip(variance.flat().par_chunks(BLOCK * width));
+    blocks.enumerate().with_min_len(4).for_each_init(Vec::new, |moves, (block, (means, variances))| {
+        moves.clear();
+        moves.resize(means.len(), 0.0);
+        let rows = block * BLOCK..block * BLOCK + means.len() / width;
+        kernels.multiply_add(features.view().slice_move(s![rows, ..]), change.flat(), width, moves);
+        for ((means, moves), variances) in
+            means.chunks_exact_mut(width).zip(moves.chunks_exact(width)).zip(variances.chunks_exact(width))
+        {
+            for ((mean, moved), (variance, precision)) in
+                means.iter_mut().zip(moves).zip(variances.iter().zip(precision))
+            {
+                *mean += moved * variance * precision;
+            }
+        }
+    });
+}
 
+impl Features {
     /// The ridge says that the features together explain about as much as they leave.
     fn penalty(&self) -> Array1<f64> {
-        Array1::from_shape_fn(self.table.columns(), |at| {
-            if at == 0 { 1.0 } else { self.table.columns() as f64 * super::knob("PEN", 1.0) }
-        })
+        Array1::from_shape_fn(self.table.columns(), |at| if at == 0 { 1.0 } else { self.table.columns() as f64 })
     }
 
     /// For each column k, solves (Σ over groups g of `weights[g, k]` × Gram(g) + ridge) x = `right[.., k]`.
     fn solve(&self, weights: &Array2<f64>, right: &Array2<f64>) -> Array2<f64> {
         let (kernels, size, penalty) = (Kernels::best(), self.table.columns(), self.penalty());
-        let lower = (0..size).flat_map(|row| (0..=row).map(move |column| (row, column)));
-        let by_group: Vec<f32> =
-            lower.flat_map(|at| self.group_grams.iter().map(move |gram| gram[at] as f32)).collect();
-        let by_group =
-            ndarray::ArrayView2::from_shape((triangle(size), GROUPS), &by_group).expect("a row for each entry");
         let mut solution = Array2::zeros(right.dim());
         for first in (0..right.ncols()).step_by(LINE) {
             let lanes = s![.., first..right.ncols().min(first + LINE)];
             let mut systems = vec![Line::default(); triangle(size)];
             let weights = Table::narrowed(&weights.slice(lanes).to_owned());
-            kernels.multiply_add(by_group, weights.flat(), LINE, bytemuck::cast_slice_mut(&mut systems));
+            kernels.multiply_add(self.group_grams.view(), weights.flat(), LINE, bytemuck::cast_slice_mut(&mut systems));
             for (at, &penalty) in penalty.iter().enumerate() {
                 systems[triangle(at) + at].0.iter_mut().for_each(|value| *value += penalty as f32);
             }

@@ -9,6 +9,7 @@ mod clusters;
 mod comparison;
 mod data;
 mod driver;
+mod evaluate;
 mod exchange;
 mod factors;
 pub(crate) mod features;

@@ -1,6 +1,6 @@
 //! The schedule for the paper's model: converge with Gaussian priors, find the basis, then bring in the structure.
 
-use super::driver::{Driver, Leg, Outcome};
+use super::driver::{AT_PEAK, Driver, Leg, Outcome};
 use super::exchange::Exchange;
 use super::factors::{Axis, Factors, Side};
 use super::problem::Problem;
@@ -74,7 +74,7 @@ pub(super) fn fit(
         stage: Stage::Final,
         least: 1,
         most: u32::MAX,
-        change: if is_map { 1e-6 } else { SETTLED },
+        change: if is_map { AT_PEAK } else { SETTLED },
         plateau: None,
     };
     let Candidate { factors, exchanges, lead } = &mut best;

@@ -1,34 +1,59 @@
 //! Which factors to keep.
 
-use super::data::Units;
+use ndarray::s;
+
 use super::driver::Driver;
 use super::factors::Factors;
-use super::knob;
-use crate::matrix::LINE;
 
-/// Drops the factors whose means have faded, to save time.
-pub(super) fn drop_faded(factors: &mut Factors, is_rank_free: bool) {
-    let (strengths, rank) = (factors.strengths(), factors.rank());
-    let mut order: Vec<usize> = (0..rank).collect();
-    order.sort_by(|&a, &b| strengths[b].total_cmp(&strengths[a]));
-    let mut count = strengths.iter().filter(|&&strength| strength > knob("FADE", 1e-4) * factors.noise).count().max(1);
-    let spill = (count + factors.u.factor_columns().start) % LINE;
-    if is_rank_free
-        && count > LINE
-        && spill <= 2
-        && strengths[order[count - spill.max(1)]] < knob("SPILL", 5e-3) * factors.noise
-    {
-        count -= spill;
-    }
-    if count < rank {
-        factors.select(&order[..count]);
-    }
-}
+/// A factor that adds less than this share of the noise variance has faded.
+const FADED: f64 = 3e-5;
+/// If even the weakest factor adds this share, the data may hold more.
+const STRONG: f64 = 0.01;
+/// Factors that fit noise are this many times weaker than the last real one.
+const GAP: f64 = 6.0;
+/// And their means hold less than this share of their power, the rest being variance.
+const UNCERTAIN: f64 = 0.5;
 
-pub(super) fn drop_unsupported(factors: &mut Factors, _driver: &Driver, _units: Units) {
-    let (u, v) = (factors.u.profile(), factors.v.profile());
-    let share = &u.square * &v.square / ((&u.square + &u.variance) * (&v.square + &v.variance));
-    if std::env::var_os("TRACE").is_some() {
-        eprintln!("strength {:.5}\nshare {share:.2}", factors.strengths() / factors.noise);
+impl Factors {
+    /// The factors' positions and strengths, strongest first.
+    fn by_strength(&self) -> (Vec<usize>, Vec<f64>) {
+        let mut pairs: Vec<(usize, f64)> = self.strengths().into_iter().enumerate().collect();
+        pairs.sort_by(|a, b| b.1.total_cmp(&a.1));
+        pairs.into_iter().unzip()
+    }
+
+    /// Drops the factors whose means have faded, to save time. One always stays.
+    pub(super) fn drop_faded(&mut self) {
+        let (order, strengths) = self.by_strength();
+        let count = strengths.partition_point(|&strength| strength > FADED * self.noise).max(1);
+        if count < order.len() {
+            self.select(&order[..count]);
+        }
+    }
+
+    /// Whether there is no sign of the factors running out.
+    pub(super) fn is_saturated(&self) -> bool {
+        self.strengths().iter().all(|&strength| strength > STRONG * self.noise)
+    }
+
+    /// Drops a tail of factors that fit the noise, which would take many sweeps to fade, and sorts the rest.
+    /// Real ratings have no gap, only ever weaker tastes, and keep them all.
+    pub(super) fn drop_spurious(&mut self, driver: &Driver) {
+        let (order, strengths) = self.by_strength();
+        let (u, v) = (self.u.profile(), self.v.profile());
+        let certainty = &u.square * &v.square / ((&u.square + &u.variance) * (&v.square + &v.variance));
+        let certainty = certainty.slice(s![self.u.factor_columns()]);
+        let is_tail = |&first: &usize| {
+            strengths[first - 1] > GAP * strengths[first] && order[first..].iter().all(|&at| certainty[at] < UNCERTAIN)
+        };
+        self.select(&order);
+        if let Some(count) = (1..order.len()).find(is_tail) {
+            let mut fewer = self.clone();
+            fewer.select(&(0..count).collect::<Vec<_>>());
+            let errors = driver.holdout_error(&fewer).zip(driver.holdout_error(self));
+            if errors.is_none_or(|(without, with)| without.miss < 1.002 * with.miss) {
+                *self = fewer;
+            }
+        }
     }
 }

@@ -4,26 +4,29 @@ use std::sync::Arc;
 
 use ndarray::{Array1, s};
 
-use super::driver::{Driver, Leg, Outcome};
+use super::driver::{AT_PEAK, Driver, Leg, Outcome};
 use super::factors::{Axis, BIAS_COLUMNS, Centre, Factors, Side};
 use super::features::Features;
 use super::problem::Problem;
 use super::report::{FitError, Stage};
 use super::spectral::{self, Search};
-use super::step::{Control, Correction, Misfit, RowSolver};
+use super::step::{Control, Correction, Misfit, RowSolver, Step};
 use super::{WarmStart, knob};
 use crate::matrix::{Table, mix};
 use crate::prior::Estimator;
 
-/// The most factors of a ratings model, unless the options say otherwise.
-pub(super) const DEFAULT_RANK: usize = 32;
 /// The share of the entries that is held back.
 pub(super) const HELD_SHARE: f64 = 0.04;
+/// Ranks to try in turn when none is given. With the biases, 30 factors fill exactly two cache lines.
+const RATINGS_RANKS: [usize; 2] = [30, 32];
+const PAPER_RANKS: [usize; 3] = [32, 64, 128];
 /// The noise variance to start from, in data of unit power.
 const FIRST_NOISE: f64 = 0.6;
 const FIRST_BIAS_VARIANCE: f64 = 0.15;
 /// A warm start may find this many factors that its model did not have.
 const FRESH_FACTORS: usize = 2;
+/// Below this noise variance the rows' systems are ill-conditioned, and one step for each would crawl.
+const LITTLE_NOISE: f64 = 0.3;
 
 pub(super) fn fit(
     problem: &mut Problem,
@@ -31,30 +34,22 @@ pub(super) fn fit(
     features: [Features; 2],
     warm: Option<WarmStart>,
 ) -> Result<(Factors, Outcome), FitError> {
-    let (rows, columns) = problem.data.shape();
-    let cap = problem.options.rank.unwrap_or(DEFAULT_RANK).min(rows).min(columns);
-    let is_warm = warm.is_some();
-    let mut factors = biases_only(problem, features);
-    driver.prepare(|control| {
-        match warm {
-            Some(warm) => resume(&mut factors, warm, cap),
-            None => start_biases(problem, &mut factors, control)?,
-        }
-        let count = if is_warm { FRESH_FACTORS.min(cap - factors.rank()) } else { cap };
-        add_factors(problem, &mut factors, count, control)
-    })?;
+    let mut ranks = problem.options.rank.map_or(RATINGS_RANKS.to_vec(), |rank| vec![rank]);
+    let (mut factors, is_warm) = (biases_only(problem, features), warm.is_some());
+    if let Some(warm) = warm {
+        resume(&mut factors, warm, ranks[ranks.len() - 1]);
+        problem.adopt(&mut factors);
+        ranks.insert(0, ranks[0].min(factors.rank() + FRESH_FACTORS));
+    } else {
+        driver.prepare(|control| start_biases(problem, &mut factors, control))?;
+    }
+    let settled = grow(problem, driver, &mut factors, &ranks, is_warm)?;
 
-    let settled = settle(problem, driver, &mut factors, is_warm)?;
     driver.release(&factors);
     let least = if problem.data.release() { knob("FS", 2.0) as u32 } else { 1 };
     let is_map = problem.options.estimator == Estimator::Map;
-    let leg = Leg {
-        stage: Stage::Final,
-        least,
-        most: u32::MAX,
-        change: if is_map { 1e-6 } else { f64::INFINITY },
-        plateau: None,
-    };
+    let change = if is_map { AT_PEAK } else { f64::INFINITY };
+    let leg = Leg { stage: Stage::Final, least, most: u32::MAX, change, plateau: None };
     let last = driver.finish(&mut factors, leg, |factors: &mut Factors, control: Control| {
         if is_map { peak_sweep(problem, factors, control) } else { sweep(problem, factors, true, control) }
     })?;
@@ -63,29 +58,20 @@ pub(super) fn fit(
     Ok((factors, last.after(settled)))
 }
 
-/// For the paper's model without a given rank: the factors that survive priors of their own, from ever more.
+/// For the paper's model without a given rank: adds the factors that survive priors of their own.
 pub(super) fn find_rank(problem: &mut Problem, driver: &mut Driver, factors: &mut Factors) -> Result<(), FitError> {
-    const MOST_FOUND: usize = 128;
-    let (rows, columns) = problem.data.shape();
-    let most = MOST_FOUND.min(rows).min(columns);
-    let mut cap = DEFAULT_RANK.min(most);
-    loop {
-        driver.prepare(|control| add_factors(problem, factors, cap - factors.rank(), control))?;
-        settle(problem, driver, factors, false)?;
-        if factors.rank() < cap || cap == most || driver.is_cut() {
-            return Ok(());
-        }
-        cap = most.min(2 * cap);
-    }
+    grow(problem, driver, factors, &PAPER_RANKS, false).map(drop)
 }
 
-/// Sweeps until the estimate settles, and drops the factors that the data does not support.
-fn settle(
+/// Settles at each of these ranks in turn, until one has factors to spare.
+fn grow(
     problem: &mut Problem,
     driver: &mut Driver,
     factors: &mut Factors,
+    ranks: &[usize],
     is_warm: bool,
 ) -> Result<Outcome, FitError> {
+    let (rows, columns) = problem.data.shape();
     let change = if is_warm { knob("WC", 1e-2) } else { knob("CH", 2e-3) };
     let leg = Leg {
         stage: Stage::Gaussian,
@@ -94,16 +80,35 @@ fn settle(
         change,
         plateau: Some((knob("PC", 2e-2), knob("PG", 1e-3))),
     };
-    // The start says too little about the priors to learn them from its first sweep.
-    let mut is_learning = is_warm;
-    let outcome = driver.run(factors, leg, |factors: &mut Factors, control: Control| {
-        super::rank::drop_faded(factors, problem.options.rank.is_none());
-        sweep(problem, factors, std::mem::replace(&mut is_learning, true), control)
-    })?;
-    if !driver.is_cut() {
-        super::rank::drop_unsupported(factors, driver, problem.units);
+    let mut ranks = ranks.iter().map(|&rank| rank.min(rows).min(columns)).peekable();
+    loop {
+        let rank = ranks.next().unwrap_or(1).max(factors.rank());
+        // The first start says too little about the priors to learn them from its first sweep.
+        let mut is_learning = factors.rank() > 0;
+        driver.prepare(|control| add_factors(problem, factors, rank - factors.rank(), control))?;
+        let mut may_drop = false;
+        let outcome = driver.run(factors, leg, |factors: &mut Factors, control: Control| {
+            if std::mem::replace(&mut may_drop, is_learning) {
+                factors.drop_faded();
+            }
+            sweep(problem, factors, std::mem::replace(&mut is_learning, true), control)
+        })?;
+        if driver.is_cut() {
+            return Ok(outcome);
+        }
+        factors.drop_faded();
+        factors.drop_spurious(driver);
+        let is_full = factors.rank() == rank && factors.is_saturated();
+        while ranks.next_if(|&next| next <= rank).is_some() {}
+        if !is_full || ranks.peek().is_none() {
+            if is_full && problem.options.rank.is_none() && rank < rows.min(columns) {
+                problem
+                    .warnings
+                    .push(format!("All {rank} factors are strong, so the data may hold more; try a higher `rank`."));
+            }
+            return Ok(outcome);
+        }
     }
-    Ok(outcome)
 }
 
 fn sweep(
@@ -112,9 +117,7 @@ fn sweep(
     is_learning: bool,
     control: Control,
 ) -> Result<Misfit, FitError> {
-    // Little noise leaves the systems ill-conditioned, and one step would crawl.
-    let solver =
-        RowSolver::Gradient { steps: if factors.noise > knob("NZ", 0.3) { knob("CG", 1.0) as usize } else { 3 } };
+    let solver = RowSolver::Gradient { steps: if factors.noise > LITTLE_NOISE { knob("CG", 1.0) as usize } else { 3 } };
     let (mut misfit, mut covariances) = (Misfit::default(), Vec::new());
     for axis in Axis::BOTH {
         problem.half_sweep(factors, axis, (Correction::Variational, control), |side, step| {
@@ -122,7 +125,7 @@ fn sweep(
             if axis == Axis::Columns {
                 misfit = found.unwrap_or_else(|| step.misfit(side));
             }
-            covariances.extend(is_learning.then(|| side.learn_prior(knob("SH", 0.5) * f64::from(control.damping))));
+            covariances.extend(is_learning.then(|| side.learn_prior(control.damping)));
             Ok(())
         })?;
     }
@@ -160,7 +163,7 @@ fn biases_only(problem: &mut Problem, [row_features, column_features]: [Features
 
 fn start_biases(problem: &mut Problem, factors: &mut Factors, control: Control) -> Result<(), FitError> {
     for axis in [Axis::Columns, Axis::Rows] {
-        let update = |side: &mut Side, step: &super::step::Step| step.solve(side, RowSolver::Gradient { steps: 1 });
+        let update = |side: &mut Side, step: &Step| step.solve(side, RowSolver::Gradient { steps: 1 });
         problem.half_sweep(factors, axis, (Correction::None, control), update)?;
     }
     Ok(())
@@ -174,8 +177,7 @@ fn resume(factors: &mut Factors, warm: WarmStart, cap: usize) {
             &Array1::ones(earlier.mean.columns() - BIAS_COLUMNS),
         );
         side.mean = earlier.mean;
-        side.variance.flat_mut().fill(0.0);
-        side.learn_prior(1.0);
+        side.regress();
         side.variance = earlier.variance;
         side.set_prior_variance(earlier.prior_variance.view());
     }

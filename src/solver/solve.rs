@@ -13,7 +13,7 @@ use super::features::{self, Given};
 use super::paper::{self, Candidate};
 use super::problem::Problem;
 use super::report::{Basis, FitError, Observer, Stage, StopReason, Summary};
-use super::{Algorithm, Options, Task, implicit, ranking, ratings};
+use super::{Algorithm, Options, Task, evaluate, implicit, ratings};
 use crate::matrix::{Observations, Table, Targets, single_threaded_blas};
 use crate::prior::Prior;
 
@@ -77,7 +77,7 @@ pub(crate) fn solve(input: Input, options: &Options, observer: &mut dyn Observer
     let (Candidate { factors, exchanges, .. }, outcome) = if is_implicit {
         hold_back(&mut problem, &mut driver, implicit::HELD_SHARE);
         let (factors, outcome, held) = implicit::fit(&mut problem, &mut driver, warm)?;
-        quality = targets.map(|(_, wanted)| ranking::quality(&factors, &problem.data, wanted)).or(held);
+        quality = targets.map(|(_, wanted)| evaluate::quality(&factors, &problem.data, wanted)).or(held);
         (Candidate::gaussian(factors), outcome)
     } else if options.biases == Some(true) {
         let (features, summands) =

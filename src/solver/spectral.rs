@@ -103,9 +103,7 @@ fn residual_times(data: Facing, own: &Table, other: &Table, table: &Table) -> Ta
         }
         Facing::Sparse(lines) => lines.times(table, |row, entries, misses| {
             misses.resize(entries.len(), 0.0);
-            Kernels::best().dots(other, entries.indices, own.row(row), misses);
-            misses.iter_mut().zip(entries.values).for_each(|(miss, value)| *miss = value - *miss);
-            misses.iter_mut().zip(entries.weights.unwrap_or_default()).for_each(|(miss, weight)| *miss *= weight);
+            Kernels::best().misses(other, entries, own.row(row), misses);
         }),
     }
 }

@@ -1,8 +1,51 @@
-//! The one operation that is written separately for each instruction set.
+//! Vectors of any width, and the one operation that is written separately for each instruction set.
+
+use std::ops::{Add, Div, Mul, Sub};
 
 use pulp::Simd;
 
 use crate::matrix::LINE;
+
+/// A vector with arithmetic operators.
+#[derive(Clone, Copy)]
+pub(super) struct Vector<S: Simd>(S, S::f32s);
+
+macro_rules! operators {
+    ($($operator:ident $method:ident $instruction:ident),+) => {$(
+        impl<S: Simd> $operator for Vector<S> {
+            type Output = Self;
+
+            #[inline(always)]
+            fn $method(self, other: Self) -> Self {
+                Self(self.0, self.0.$instruction(self.1, other.1))
+            }
+        }
+    )+};
+}
+operators!(Add add add_f32s, Sub sub sub_f32s, Mul mul mul_f32s, Div div div_f32s);
+
+impl<S: Simd> Vector<S> {
+    #[inline(always)]
+    pub fn sum(self) -> f32 {
+        self.0.reduce_sum_f32s(self.1)
+    }
+}
+
+#[inline(always)]
+pub(super) fn splat<S: Simd>(simd: S, value: f32) -> Vector<S> {
+    Vector(simd, simd.splat_f32s(value))
+}
+
+/// Vector number `at` of a slice.
+#[inline(always)]
+pub(super) fn load<S: Simd>(simd: S, numbers: &[f32], at: usize) -> Vector<S> {
+    Vector(simd, S::as_simd_f32s(numbers).0[at])
+}
+
+#[inline(always)]
+pub(super) fn store<S: Simd>(numbers: &mut [f32], at: usize, value: Vector<S>) {
+    S::as_mut_simd_f32s(numbers).0[at] = value.1;
+}
 
 pub(super) trait Lanes: Simd {
     /// Lane `i` of the result is the sum of `parts[i]`. Parts beyond the number of lanes are ignored.

@@ -1,15 +1,17 @@
 //! The inner loops, each compiled for every instruction set and chosen at run time.
 
 mod cholesky;
+mod descent;
 mod gather;
 mod lanes;
 mod multiply;
 #[cfg(test)]
 mod tests;
 
-use pulp::Arch;
+use pulp::{Arch, Simd};
 
 pub(crate) use cholesky::triangle;
+pub(crate) use descent::{Background, Descent, DescentRow, DescentScratch};
 
 /// Runs `$body` with `$simd` bound to the token of an instruction set, compiled with that set enabled.
 macro_rules! dispatch {
@@ -55,6 +57,23 @@ impl Kernels {
         Self(Arch::new())
     }
 
+    /// The sum of `a × b`, over the length of `a`.
+    pub fn dot(self, a: &[f32], b: &[f32]) -> f32 {
+        #[inline(always)]
+        fn dot<S: Simd>(simd: S, a: &[f32], b: &[f32]) -> f32 {
+            let ((a, a_rest), (b, b_rest)) = (S::as_simd_f32s(a), S::as_simd_f32s(&b[..a.len()]));
+            let mut sum = simd.splat_f32s(0.0);
+            for (&a, &b) in a.iter().zip(b) {
+                sum = simd.mul_add_e_f32s(a, b, sum);
+            }
+            if !a_rest.is_empty() {
+                sum = simd.mul_add_e_f32s(simd.partial_load_f32s(a_rest), simd.partial_load_f32s(b_rest), sum);
+            }
+            simd.reduce_sum_f32s(sum)
+        }
+        dispatch!(self, simd => dot(simd, a, b))
+    }
+
     /// Lets the compiler use this instruction set in `work`, which must be marked `#[inline(always)]`.
     #[inline(always)]
     pub fn vectorize<R>(self, work: impl FnOnce() -> R) -> R {
@@ -62,18 +81,9 @@ impl Kernels {
     }
 }
 
-/// The sum of `a × b`, kept in sixteen lanes so that it vectorises.
-#[inline(always)]
+/// [`Kernels::dot`] with the best instruction set.
 pub(crate) fn dot(a: &[f32], b: &[f32]) -> f32 {
-    let ((a, a_rest), (b, b_rest)) = (a.as_chunks::<16>(), b[..a.len()].as_chunks::<16>());
-    let mut lanes = [0.0; 16];
-    for (a, b) in a.iter().zip(b) {
-        lanes = std::array::from_fn(|lane| lanes[lane] + a[lane] * b[lane]);
-    }
-    let half: [f32; 8] = std::array::from_fn(|lane| lanes[lane] + lanes[lane + 8]);
-    let quarter: [f32; 4] = std::array::from_fn(|lane| half[lane] + half[lane + 4]);
-    let rest: f32 = a_rest.iter().zip(b_rest).map(|(a, b)| a * b).sum();
-    (quarter[0] + quarter[2]) + (quarter[1] + quarter[3]) + rest
+    Kernels::best().dot(a, b)
 }
 
 /// `sum += factor × term`.

@@ -5,7 +5,7 @@ use ndarray_linalg::Inverse;
 use rand::RngExt;
 
 use super::*;
-use crate::matrix::{LINE, Line, Table, normal_table, seeded};
+use crate::matrix::{Entries, LINE, Line, Table, normal_table, seeded};
 
 const COLUMNS: [usize; 7] = [1, 16, 17, 32, 40, 64, 70];
 
@@ -41,7 +41,7 @@ fn gathers_match_scalar_sums() {
             let expected: Vec<f32> =
                 (0..count).map(|e| row(e).iter().zip(table.row(7)).map(|(a, b)| a * b).sum()).collect();
             assert_close(found, expected.clone());
-            assert_close((0..count).map(|e| dot(&row(e)[..columns], table.row(7))), expected);
+            assert_close((0..count).map(|e| kernels.dot(&row(e)[..columns], table.row(7))), expected.clone());
 
             let mut sum = vec![1.0; table.width()];
             kernels.add_rows(&table, &indices, &factors, &mut sum);
@@ -50,9 +50,14 @@ fn gathers_match_scalar_sums() {
             let weights: Vec<f32> = factors.iter().map(|factor| 2.0 - factor).collect();
             for weights in [None, Some(&weights[..])] {
                 let (mut sum, mut squares) = (vec![1.0; table.width()], vec![1.0; table.width()]);
-                kernels.add_rows_and_squares(&table, &indices, &factors, weights, (&mut sum, &mut squares));
+                let entries = Entries { indices: &indices, values: &factors, weights };
+                let (mut found, weight) = (vec![f32::NAN; count], |e: usize| weights.map_or(1.0, |weights| weights[e]));
+                let total = kernels.misses(&table, entries, table.row(7), &mut found);
+                assert_close(found, (0..count).map(|e| weight(e) * (factors[e] - expected[e])));
+                assert_close([total], [(0..count).map(|e| weight(e) * (factors[e] - expected[e]).powi(2)).sum()]);
+                kernels.add_rows_and_squares(&table, entries, &factors, &mut sum, &mut squares);
                 assert_close(sum, over_entries(&|e, x| factors[e] * x));
-                assert_close(squares, over_entries(&|e, x| weights.map_or(1.0, |weights| weights[e]) * x * x));
+                assert_close(squares, over_entries(&|e, x| weight(e) * x * x));
             }
         }
     }
@@ -96,6 +101,57 @@ fn batched_systems_match_lapack() {
                 assert_close(solutions.iter().map(|line| line.0[lane]), inverse.dot(&right));
                 assert_close(diagonals.iter().map(|line| line.0[lane]), inverse.diag().to_vec());
             }
+        }
+    }
+}
+
+#[test]
+#[should_panic(expected = "out of range")]
+fn an_index_past_the_table_is_never_read() {
+    Kernels::best().add_rows(&Table::zeros(3, 2), &[0, 3], &[1.0, 1.0], &mut [0.0; LINE]);
+}
+
+#[test]
+fn descent_reaches_the_solution_of_the_rows_system() {
+    let (rank, count, precision) = (18, 150, 2.0);
+    let design = normal_table(count, rank, 1);
+    let (indices, values): (Vec<u32>, Vec<f32>) = (0..count).map(|at| (at as u32, (at % 7) as f32 - 2.0)).unzip();
+    let weights: Vec<f32> = (0..count).map(|at| 0.5 + (at % 3) as f32).collect();
+    let constant = |value: f32| Table::from_row((0..rank).map(|_| value));
+    let (ones, prior_mean, prior_precision, spread) = (constant(1.0), constant(0.3), constant(40.0), constant(0.1));
+    // One sampled step at a time, and many exact ones.
+    for (steps, calls, weights) in [(1, 60, None), (20, 1, Some(&weights[..]))] {
+        let entries = Entries { indices: &indices, values: &values, weights };
+        let (v, y) = (design.view(), Array1::from(values.clone()));
+        let w = weights.map_or(Array1::ones(count), |weights| Array1::from(weights.to_vec()));
+        let system = ((&v.t() * &w).dot(&v) + Array2::<f32>::eye(rank) * 0.1 * w.sum()) * precision
+            + Array2::<f32>::eye(rank) * 40.0;
+        let expected = system.inv().unwrap().dot(&(v.t().dot(&(&w * &y)) * precision + 40.0 * 0.3));
+        let shared = Descent {
+            design: &design,
+            entry_precision: precision,
+            spread_precision: precision,
+            free: ones.flat(),
+            steps,
+            stride: 1.0,
+            background: None,
+        };
+        for kernels in instruction_sets() {
+            let (mut mean, mut variance, mut residual) = (constant(0.0), constant(0.0), 0.0);
+            for _ in 0..calls {
+                let row = DescentRow {
+                    entries,
+                    mean: mean.flat_mut(),
+                    variance: variance.flat_mut(),
+                    prior_mean: prior_mean.flat(),
+                    prior_precision: prior_precision.flat(),
+                    neighbour_variance: spread.flat(),
+                };
+                residual = kernels.descend(&shared, row, &mut DescentScratch::default()).0;
+            }
+            assert_close(mean.flat().iter().copied(), expected.to_vec());
+            assert_close(variance.flat().iter().map(|variance| variance.recip()), system.diag().to_vec());
+            assert_close([residual], [w.dot(&(&y - v.dot(&expected)).pow2())]);
         }
     }
 }

@@ -7,10 +7,10 @@ use rayon::prelude::*;
 
 use super::{Degrees, GROUPS};
 use crate::matrix::kernels::Kernels;
-use crate::matrix::{Sparse, Table, split_at_each};
+use crate::matrix::{Entries, Sparse, Table, split_at_each};
 
 /// A block ends at this many entries, or rows. Both are fixed, so that no result depends on the number of threads.
-const BLOCK_ENTRIES: usize = 16_384;
+pub(crate) const BLOCK_ENTRIES: usize = 16_384;
 const BLOCK_ROWS: usize = 256;
 
 pub(crate) struct Lines {
@@ -22,34 +22,6 @@ pub(crate) struct Lines {
     pub degrees: Arc<Degrees>,
     /// For each row, the share of its entries that fall in each group of the other side.
     pub neighbours: Table,
-}
-
-/// The entries of one row.
-#[derive(Clone, Copy)]
-pub(crate) struct Entries<'a> {
-    pub indices: &'a [u32],
-    pub values: &'a [f32],
-    pub weights: Option<&'a [f32]>,
-}
-
-impl Entries<'_> {
-    pub fn len(&self) -> usize {
-        self.indices.len()
-    }
-
-    #[inline(always)]
-    pub fn total_weight(&self) -> f32 {
-        self.weights.map_or(self.len() as f32, |weights| weights.iter().sum())
-    }
-
-    #[inline(always)]
-    pub fn part(&self, span: Range<usize>) -> Self {
-        Self {
-            indices: &self.indices[span.clone()],
-            values: &self.values[span.clone()],
-            weights: self.weights.map(|weights| &weights[span]),
-        }
-    }
 }
 
 impl Lines {

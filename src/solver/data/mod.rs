@@ -13,7 +13,7 @@ use rayon::prelude::*;
 pub(super) use complete::Complete;
 pub(super) use degrees::{Degrees, GROUPS};
 pub(super) use holdout::Sample;
-pub(super) use lines::{Entries, Lines};
+pub(super) use lines::{BLOCK_ENTRIES, Lines};
 pub(crate) use units::Units;
 pub(super) use units::{mean_and_deviation, rating_range};
 

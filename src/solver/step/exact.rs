@@ -7,12 +7,11 @@ use std::ops::Range;
 use ndarray::s;
 use rayon::prelude::*;
 
-use super::gradient::weigh;
 use super::{Precisions, Step};
-use crate::matrix::kernels::{Kernels, dot, triangle};
-use crate::matrix::{LINE, Line, Table};
+use crate::matrix::kernels::{Kernels, triangle};
+use crate::matrix::{Entries, LINE, Line, Table};
 use crate::solver::FitError;
-use crate::solver::data::{Entries, GROUPS, Lines};
+use crate::solver::data::{GROUPS, Lines};
 use crate::solver::factors::{Centre, Side};
 
 /// A row's neighbours are copied together in tiles of this many.
@@ -70,17 +69,16 @@ impl Step<'_> {
                 );
             }
         };
-        let work = (16_384 + 256 * rank) * width * width;
+        let work = (1 + rank / 64) * width * width;
         self.for_blocks(lines, (&mut side.mean, &mut side.variance), work, || Batch::new(rank), solve_block).map(drop)
     }
 
     /// The weighted mean of the squared residuals.
     pub(super) fn sparse_residual(&self, lines: &Lines, mean: &Table) -> f64 {
         let block_sum = |rows: &Range<usize>| {
-            let (mut misses, mut weighted, mut sum) = ([0.0; TILE], [0.0; TILE], 0.0);
+            let (kernels, mut misses, mut sum) = (Kernels::best(), [0.0; TILE], 0.0);
             for (row, tile) in rows.clone().flat_map(|row| tiles(lines.row(row)).map(move |tile| (row, tile))) {
-                let misses = residuals(Kernels::best(), self.other, tile, mean.row(row), &mut misses);
-                sum += f64::from(dot(misses, weigh(tile.weights, misses, &mut weighted)));
+                sum += f64::from(kernels.misses(self.other, tile, mean.row(row), &mut misses[..tile.len()]));
             }
             sum
         };
@@ -91,14 +89,6 @@ impl Step<'_> {
 #[inline(always)]
 fn tiles(entries: Entries<'_>) -> impl Iterator<Item = Entries<'_>> {
     (0..entries.len()).step_by(TILE).map(move |first| entries.part(first..entries.len().min(first + TILE)))
-}
-
-#[inline(always)]
-fn residuals<'a>(kernels: Kernels, other: &Table, tile: Entries, mean: &[f32], out: &'a mut [f32; TILE]) -> &'a [f32] {
-    let out = &mut out[..tile.len()];
-    kernels.dots(other, tile.indices, mean, out);
-    out.iter_mut().zip(tile.values).for_each(|(miss, value)| *miss = value - *miss);
-    out
 }
 
 impl Batch {
@@ -165,10 +155,10 @@ impl System<'_> {
         batch.gram.flat_mut().fill(0.0);
         let (gram, rest) = batch.gram.flat_mut().split_at_mut(rank * width);
         let (pull, spread) = rest.split_at_mut(width);
-        let (mut misses, mut weighted) = ([0.0; TILE], [0.0; TILE]);
+        let mut misses = [0.0; TILE];
         for tile in tiles(entries) {
-            let misses = residuals(self.kernels, self.other, tile, mean, &mut misses);
-            self.kernels.add_rows(self.other, tile.indices, weigh(tile.weights, misses, &mut weighted), pull);
+            self.kernels.misses(self.other, tile, mean, &mut misses[..tile.len()]);
+            self.kernels.add_rows(self.other, tile.indices, &misses[..tile.len()], pull);
             for (at, &index) in tile.indices.iter().enumerate() {
                 let root = tile.weights.map_or(1.0, |weights| weights[at].sqrt());
                 let lines = batch.tile.row_mut(at).as_chunks_mut::<LINE>().0.iter_mut();

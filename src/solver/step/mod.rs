@@ -14,7 +14,7 @@ use ndarray::Array2;
 use rayon::prelude::*;
 
 use super::FitError;
-use super::data::{Facing, Lines};
+use super::data::{BLOCK_ENTRIES, Facing, Lines};
 use super::factors::{Profile, Side};
 use crate::matrix::Table;
 
@@ -176,12 +176,12 @@ impl<'a> Step<'a> {
         &self,
         lines: &Lines,
         (mean, variance): (&mut Table, &mut Table),
-        work_per_block: usize,
+        work_per_entry: usize,
         scratch: impl Fn() -> S + Sync,
         solve: impl Fn(&mut S, usize, &mut [f32], &mut [f32]) -> T + Sync,
     ) -> Result<Vec<T>, FitError> {
         const WORK_PER_WAVE: usize = 1 << 30;
-        let wave = (WORK_PER_WAVE / work_per_block).max(1) * rayon::current_num_threads();
+        let wave = (WORK_PER_WAVE / work_per_entry / BLOCK_ENTRIES).max(1) * rayon::current_num_threads();
         let mut blocks: Vec<_> = lines.split(mean).into_iter().zip(lines.split(variance)).enumerate().collect();
         let mut results = Vec::with_capacity(blocks.len());
         for wave in blocks.chunks_mut(wave) {

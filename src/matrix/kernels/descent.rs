@@ -1,0 +1,191 @@
+//! Preconditioned conjugate gradients on one row's ridge regression, at a cost that is linear in the rank.
+
+use super::lanes::{Lanes, load, splat, store};
+use super::{Kernels, dispatch};
+use crate::matrix::{Entries, LINE, Line, Table};
+
+/// A row's neighbours are read twice in tiles of this many, so the second time they come from the nearest cache.
+const TILE: usize = 128;
+/// A single step along a long row measures its curvature on this many entries. A step that is off by a fifth
+/// loses a twenty-fifth of its gain.
+const SAMPLE: usize = 64;
+
+/// What the rows of one side share. All slices are padded rows.
+pub(crate) struct Descent<'a> {
+    /// The other side's means.
+    pub design: &'a Table,
+    /// The precision of an entry of weight 1.
+    pub entry_precision: f32,
+    /// The same for the other side's variances, which act as a ridge towards zero.
+    pub spread_precision: f32,
+    /// 1 in the columns that are estimated and 0 in the rest.
+    pub free: &'a [f32],
+    pub steps: usize,
+    /// The share of each step to take.
+    pub stride: f32,
+    pub background: Option<Background>,
+}
+
+/// Where every cell is also a zero of weight 1: sums over all rows of the other side.
+pub(crate) struct Background {
+    pub gram: Table,
+    /// 0, 1, …: every row of `gram`.
+    pub all: Vec<u32>,
+    /// The diagonal of `gram`, and the summed variances.
+    pub squares: Table,
+    pub spread: Table,
+}
+
+pub(crate) struct DescentRow<'a> {
+    pub entries: Entries<'a>,
+    pub mean: &'a mut [f32],
+    /// Set to 1 over the system's diagonal.
+    pub variance: &'a mut [f32],
+    pub prior_mean: &'a [f32],
+    pub prior_precision: &'a [f32],
+    /// The mean variance of the row's neighbours.
+    pub neighbour_variance: &'a [f32],
+}
+
+#[derive(Default)]
+pub(crate) struct DescentScratch {
+    per_entry: Vec<f32>,
+    vectors: Vec<Line>,
+}
+
+impl Kernels {
+    /// Moves a row towards its solution. Returns its weighted sums of squared residuals and of their variances.
+    pub fn descend(self, shared: &Descent, row: DescentRow, scratch: &mut DescentScratch) -> (f32, f32) {
+        scratch.per_entry.resize(row.entries.len().max(scratch.per_entry.len()), 0.0);
+        scratch.vectors.resize(7 * row.mean.len() / LINE, Line::default());
+        dispatch!(self, simd => descend(simd, self, shared, row, scratch))
+    }
+}
+
+#[inline(always)]
+fn descend<S: Lanes>(
+    simd: S,
+    kernels: Kernels,
+    shared: &Descent,
+    row: DescentRow,
+    scratch: &mut DescentScratch,
+) -> (f32, f32) {
+    let DescentRow { entries, mean, variance, prior_mean, prior_precision, neighbour_variance } = row;
+    let (width, along) = (mean.len(), &mut scratch.per_entry[..entries.len()]);
+    let vectors: &mut [f32] = bytemuck::cast_slice_mut(&mut scratch.vectors);
+    vectors.fill(0.0);
+    let mut vectors = vectors.chunks_exact_mut(width);
+    let [pull, squares, spread, ridge, gradient, direction, applied] =
+        std::array::from_fn(|_| vectors.next().expect("seven vectors"));
+    let (zero, one, precision) = (splat(simd, 0.0), splat(simd, 1.0), splat(simd, shared.entry_precision));
+    macro_rules! at {
+        ($k:ident: $($name:ident),+) => { $(let $name = load(simd, $name, $k);)+ };
+    }
+    let parts = 0..width / S::F32_LANES;
+
+    // Throughout, `pull` is Σ w (y − u·v) v and `residual` is Σ w (y − u·v)².
+    let mut residual = 0.0;
+    for first in (0..entries.len()).step_by(TILE) {
+        let tile = entries.part(first..entries.len().min(first + TILE));
+        residual += kernels.misses(shared.design, tile, mean, &mut along[..tile.len()]);
+        kernels.add_rows_and_squares(shared.design, tile, &along[..tile.len()], pull, squares);
+    }
+    if let Some(background) = &shared.background {
+        residual += background.apply(kernels, mean, applied);
+        for k in parts.clone() {
+            store(pull, k, load(simd, pull, k) - load(simd, applied, k));
+            store(squares, k, load(simd, squares, k) + load(simd, background.squares.flat(), k));
+        }
+        spread.copy_from_slice(background.spread.flat());
+    }
+    let (weight, free, mut size) = (splat(simd, entries.total_weight()), shared.free, zero);
+    for k in parts.clone() {
+        store(spread, k, load(simd, spread, k) + weight * load(simd, neighbour_variance, k));
+        let (towards_zero, prior) =
+            (load(simd, spread, k) * splat(simd, shared.spread_precision), load(simd, prior_precision, k));
+        at!(k: free, mean, prior_mean, pull, squares);
+        let inverse = free / (squares * precision + towards_zero + prior + (one - free));
+        let slope = pull * precision + prior * (prior_mean - mean) - towards_zero * mean;
+        store(ridge, k, towards_zero + prior);
+        store(variance, k, inverse);
+        store(gradient, k, slope);
+        store(direction, k, inverse * slope);
+        size = size + inverse * slope * slope;
+    }
+
+    let mut size = size.sum();
+    for step in 1..=shared.steps {
+        let [mut by_ridge, mut by_diagonal, mut pulled] = [zero; 3];
+        for k in parts.clone() {
+            at!(k: direction, ridge, squares, pull);
+            by_ridge = by_ridge + ridge * direction * direction;
+            by_diagonal = by_diagonal + squares * direction * direction;
+            pulled = pulled + pull * direction;
+        }
+        let mut bend = if shared.steps == 1 && entries.weights.is_none() && entries.len() > SAMPLE + LINE {
+            // The diagonal sees every entry, so it guards against a sample that missed the few large neighbours.
+            sampled_bend(kernels, shared.design, entries.indices, direction).max(0.8 * by_diagonal.sum())
+        } else {
+            kernels.compare(shared.design, entries.indices, direction, (None, entries.weights), along)
+        };
+        if let Some(background) = &shared.background {
+            bend += background.apply(kernels, direction, applied);
+        }
+        let length = shared.stride * size / (bend * shared.entry_precision + by_ridge.sum() + f32::MIN_POSITIVE);
+        residual += length * (length * bend - 2.0 * pulled.sum());
+        for k in parts.clone() {
+            store(mean, k, load(simd, mean, k) + splat(simd, length) * load(simd, direction, k));
+        }
+        if step == shared.steps || size < 1e-20 {
+            break;
+        }
+
+        kernels.add_rows(shared.design, entries.indices, along, applied);
+        let mut next_size = zero;
+        for k in parts.clone() {
+            at!(k: applied, ridge, direction, variance);
+            let slope = load(simd, gradient, k) - splat(simd, length) * (applied * precision + ridge * direction);
+            store(pull, k, load(simd, pull, k) - splat(simd, length) * applied);
+            store(gradient, k, slope);
+            next_size = next_size + variance * slope * slope;
+        }
+        let kept = next_size.sum() / size;
+        size *= kept;
+        for k in parts.clone() {
+            store(
+                direction,
+                k,
+                load(simd, variance, k) * load(simd, gradient, k) + splat(simd, kept) * load(simd, direction, k),
+            );
+            store(applied, k, zero);
+        }
+    }
+
+    let mut doubt = zero;
+    for k in parts {
+        at!(k: mean, variance, spread, squares);
+        doubt = doubt + spread * mean * mean + variance * (squares + spread);
+    }
+    (residual.max(0.0), doubt.sum())
+}
+
+/// Σ (direction · v)², from entries spread evenly along the row.
+#[inline(always)]
+fn sampled_bend(kernels: Kernels, design: &Table, indices: &[u32], direction: &[f32]) -> f32 {
+    const RUN: usize = 4;
+    let mut sample = [[0; RUN]; SAMPLE / RUN];
+    for (at, run) in sample.iter_mut().enumerate() {
+        run.copy_from_slice(&indices[(2 * at + 1) * (indices.len() - RUN) / (2 * SAMPLE / RUN)..][..RUN]);
+    }
+    let bend = kernels.compare(design, sample.as_flattened(), direction, (None, None), &mut [0.0; SAMPLE]);
+    bend * indices.len() as f32 / SAMPLE as f32
+}
+
+impl Background {
+    /// Sets `out` to the Gram matrix times `x`, and returns `x · out`.
+    fn apply(&self, kernels: Kernels, x: &[f32], out: &mut [f32]) -> f32 {
+        out.fill(0.0);
+        kernels.add_rows(&self.gram, &self.all, &x[..self.all.len()], out);
+        kernels.dot(x, out)
+    }
+}
