@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use bytemuck::{Pod, Zeroable};
-use ndarray::{ArrayView2, ArrayViewMut2, ShapeBuilder};
+use ndarray::{ArrayView2, ArrayViewMut2, Axis};
 use rayon::prelude::*;
 
 use super::kernels::Kernels;
@@ -109,13 +109,16 @@ impl Table {
     }
 
     pub fn view(&self) -> ArrayView2<'_, f32> {
-        let shape = (self.rows(), self.columns).strides((self.width(), 1));
-        ArrayView2::from_shape(shape, self.flat()).expect("the lines hold every row")
+        let whole = ArrayView2::from_shape((self.rows(), self.width()), self.flat()).expect("the lines hold every row");
+        whole.split_at(Axis(1), self.columns).0
     }
 
     pub fn view_mut(&mut self) -> ArrayViewMut2<'_, f32> {
-        let shape = (self.rows(), self.columns).strides((self.width(), 1));
-        ArrayViewMut2::from_shape(shape, self.flat_mut()).expect("the lines hold every row")
+        let (shape, columns) = ((self.rows(), self.width()), self.columns);
+        ArrayViewMut2::from_shape(shape, self.flat_mut())
+            .expect("the lines hold every row")
+            .split_at(Axis(1), columns)
+            .0
     }
 
     /// Calls `change(row number, row)` on every row, without its padding, in parallel.

@@ -59,7 +59,7 @@ impl Model {
         let [has_seen, has_regression] = read_value::<[u8; 2]>(input)?.map(|flag| flag == 1);
         let seen = has_seen.then(|| read_seen(input, rows.ids.len(), columns.ids.len())).transpose()?;
         let regression = has_regression.then(|| read_regression(input, columns.ids.len(), width)).transpose()?;
-        Ok(Self { header, rows, columns, seen, regression, column_gram: OnceLock::new() })
+        Ok(Self { header, rows, columns, seen, regression, penalties: OnceLock::new(), column_gram: OnceLock::new() })
     }
 }
 

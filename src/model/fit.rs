@@ -104,6 +104,15 @@ fn assemble(solution: Solution, [row_ids, column_ids]: [Ids; 2], options: &Optio
         _ => None,
     };
     let has_biases = options.biases == Some(true);
+    let rows = beliefs(factors.u, row_ids);
+    let typical_doubt = factors
+        .v
+        .profile()
+        .variance
+        .iter()
+        .zip(rows.typical_squares())
+        .map(|(variance, square)| variance * f64::from(square))
+        .sum();
     let model = Model {
         header: Header {
             task: options.task,
@@ -111,13 +120,15 @@ fn assemble(solution: Solution, [row_ids, column_ids]: [Ids; 2], options: &Optio
             units,
             noise: factors.noise,
             channel: factors.channel,
+            typical_doubt,
             typical_count,
             priors,
         },
-        rows: beliefs(factors.u, row_ids),
+        rows,
         columns: beliefs(factors.v, column_ids),
         seen: seen.map(|(offsets, columns)| Seen { offsets, columns }),
         regression,
+        penalties: OnceLock::new(),
         column_gram: OnceLock::new(),
     };
     (model, summary)

@@ -1,5 +1,6 @@
 //! A fitted model: how it is made and stored, and what it can be asked.
 
+mod caution;
 mod export;
 mod file;
 mod fit;
@@ -38,6 +39,8 @@ pub struct Model {
     seen: Option<Seen>,
     /// How a new row's prior mean follows from its entries.
     regression: Option<Regression>,
+    /// What each column loses in a ranking, once one has needed it.
+    penalties: OnceLock<Vec<f32>>,
     /// Vᵀ V, once a fold-in of clicks has needed it.
     column_gram: OnceLock<Array2<f64>>,
 }
@@ -50,6 +53,8 @@ struct Header {
     units: Units,
     noise: f64,
     channel: Channel,
+    /// The variance that the column of a typical entry adds to an average row's score.
+    typical_doubt: f64,
     /// For `implicit`, the count that confidences are measured against.
     typical_count: Option<f32>,
     /// The rows' and the columns'.
@@ -112,7 +117,7 @@ impl Model {
             side.ids.heap_bytes()
                 + side.mean.heap_bytes()
                 + side.variance.heap_bytes()
-                + size_of::<f32>() * side.ids.len()
+                + 2 * size_of::<f32>() * side.ids.len()
         });
         let seen = self.seen.as_ref().map_or(0, |seen| size_of_val(&seen.offsets[..]) + size_of_val(&seen.columns[..]));
         sides[0] + sides[1] + seen + self.regression.as_ref().map_or(0, |regression| regression.projection.heap_bytes())

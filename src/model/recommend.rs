@@ -5,6 +5,7 @@ use utoipa::ToSchema;
 
 use super::Model;
 use crate::channel::Channel;
+use crate::matrix::kernels::dot;
 use crate::solver::{product_variance, ranking};
 
 /// Whom to recommend for.
@@ -31,12 +32,14 @@ pub struct Query {
     pub exclude: Vec<String>,
     /// Whether the user's own items may come up.
     pub include_seen: bool,
+    /// Whether little-known items are ranked lower than their score.
+    pub cautious: bool,
 }
 
 impl Query {
     /// The ten best items that the subject has not seen.
     pub fn new(subject: Subject) -> Self {
-        Self { subject, n: 10, offset: 0, candidates: None, exclude: Vec::new(), include_seen: false }
+        Self { subject, n: 10, offset: 0, candidates: None, exclude: Vec::new(), include_seen: false, cautious: true }
     }
 }
 
@@ -59,10 +62,12 @@ pub struct Recommended {
     pub score: f64,
     /// The standard deviation of a new observation.
     pub std: f64,
+    /// How far below its score the item was ranked, because little is known of it. For most items it is 0.
+    pub penalty: f64,
 }
 
 impl Model {
-    /// Ranks items by their posterior mean, in which an item with few entries stays near what its prior expects.
+    /// Ranks items by their score less their penalty, which only little-known items have.
     /// Ties go to the item that the data named first.
     pub fn recommend(&self, query: &Query) -> Recommendations {
         let mut unknown_items = Vec::new();
@@ -95,18 +100,24 @@ impl Model {
 
         // A large magnitude may have either sign.
         let is_unsigned = matches!(self.header.channel, Channel::Magnitude { .. });
-        let adjust = |_: &[u32], scores: &mut [f32]| {
+        let penalties = query.cautious.then(|| self.standard_penalties());
+        let adjust = |positions: &[u32], scores: &mut [f32]| {
             if is_unsigned {
                 scores.iter_mut().for_each(|score| *score = score.abs());
+            }
+            if let Some(penalties) = penalties {
+                scores.iter_mut().zip(positions).for_each(|(score, &at)| *score -= penalties[at as usize]);
             }
         };
         let (count, is_allowed) =
             (query.offset.saturating_add(query.n), |column| hidden.binary_search(&column).is_err());
         let best = ranking::best(&self.columns.mean, user.0, candidates.as_deref(), count, adjust, is_allowed);
         let items = best.into_iter().skip(query.offset).map(|ranked| {
-            let (score, std) =
-                self.observation(ranked.score, product_variance(user, self.columns.at(Some(ranked.position))));
-            Recommended { item: self.columns.ids.name(ranked.position).into_owned(), score, std }
+            let item = self.columns.at(Some(ranked.position));
+            let (score, std) = self.observation(dot(user.0, item.0), product_variance(user, item));
+            let penalty = penalties
+                .map_or(0.0, |penalties| f64::from(penalties[ranked.position as usize]) * self.header.units.scale);
+            Recommended { item: self.columns.ids.name(ranked.position).into_owned(), score, std, penalty }
         });
         Recommendations { items: items.collect(), known, unknown_items }
     }

@@ -139,7 +139,8 @@ impl<'a> Driver<'a> {
         let mut outcome = Outcome { reason: StopReason::MaxIterations, misfit: Misfit::UNKNOWN, holdout: None };
         let mut good = factors.clone();
         let mut before = score::estimates(factors, &self.watch.probe.targets);
-        let (mut damping, mut least_change, mut idle) = (1.0, f64::INFINITY, 0);
+        let (mut damping, mut idle) = (1.0, 0);
+        let (mut least_change, mut last_change) = (f64::INFINITY, f64::INFINITY);
         for count in 1..=leg.most {
             if let Some(limit) = self.limit_reached(is_last).filter(|_| !(is_last && count == 1)) {
                 self.cut = Some(limit);
@@ -188,8 +189,10 @@ impl<'a> Driver<'a> {
                 let gain = previous.zip(outcome.holdout).map(|(previous, now)| 1.0 - now / previous);
                 change < most_change * misfit.doubt && gain.is_some_and(|gain| gain < least_gain)
             };
+            let ahead = if leg.plateau.is_some() { change } else { distance_ahead(change, last_change) };
+            last_change = change;
             let is_settled =
-                change < (leg.change * misfit.doubt).max(LEAST_CHANGE) || leg.plateau.is_some_and(is_level);
+                ahead < leg.change * misfit.doubt || change < LEAST_CHANGE || leg.plateau.is_some_and(is_level);
             let may_stop = match self.options.tolerance {
                 Some(tolerance) if tolerance > 0.0 && change <= tolerance * tolerance * size => true,
                 Some(_) if is_last => false,
@@ -251,6 +254,13 @@ fn is_sound(factors: &Factors, misfit: Misfit, before: Misfit) -> bool {
     misfit.residual <= worst
         && (misfit.doubt + factors.noise).is_finite()
         && tables.iter().all(|table| table.is_finite())
+}
+
+/// The squared distance that is left if the steps keep shrinking at their present rate, and at least the last step.
+fn distance_ahead(change: f64, last_change: f64) -> f64 {
+    const SLOWEST_RATE: f64 = 0.85;
+    let rate = (change / last_change).sqrt().min(SLOWEST_RATE);
+    change * (rate / (1.0 - rate)).powi(2).max(1.0)
 }
 
 fn mean_square(values: impl ExactSizeIterator<Item = f32>) -> f64 {

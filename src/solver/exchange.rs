@@ -14,6 +14,8 @@ const DIVERGENCE: (f32, f32) = (1e-3, 0.95);
 const DAMPING: f32 = 0.8;
 /// The extra noise is learned on about this many rows.
 const LESSON_ROWS: usize = 1024;
+/// The most extra noise that its search starts from, as a share of a column's power.
+const MOST_EXTRA_NOISE: f32 = 0.1;
 const ROWS_PER_TASK: usize = 128;
 
 /// A structured prior at work on one side.
@@ -21,6 +23,9 @@ pub(super) struct Exchange {
     pub density: Box<dyn Density>,
     /// The root mean square of each column. The density itself has unit power.
     pub amplitudes: Vec<f32>,
+    extra_noise: Vec<f32>,
+    /// Such a prior cannot be trapped by a poor basis, and on real data extra noise would only loosen the fit.
+    is_log_concave: bool,
     has_levels: bool,
     couples_entries: bool,
 }
@@ -43,10 +48,13 @@ impl Exchange {
         side.centre = Centre::Listed(Table::zeros(1, side.mean.columns()));
         side.learn_variances();
         let mut powers = side.prior_variance();
-        if prior.couples_entries() && *prior != (Prior::Community {}) {
+        if *prior == (Prior::ConstantModulus {}) {
             powers = Array1::from_elem(powers.len(), powers.mean().unwrap_or(1.0));
         }
+        let is_log_concave = matches!(prior, Prior::Gaussian { .. } | Prior::Nonnegative {} | Prior::Laplace {});
         prior.is_structured().then(|| Self {
+            extra_noise: vec![if is_log_concave { 0.0 } else { MOST_EXTRA_NOISE }; powers.len()],
+            is_log_concave,
             density: prior.density(side.mean.columns()),
             amplitudes: powers.iter().map(|power| power.sqrt() as f32).collect(),
             has_levels: prior.has_levels(),
@@ -92,12 +100,15 @@ impl Exchange {
     fn learn(&mut self, evidence: &mut Evidence, side: &Side) {
         let rank = self.amplitudes.len();
         let rows = (0..side.mean.rows()).filter(|&row| side.degrees.counts[row] > 0.0);
-        let rows = rows.step_by(side.degrees.occupied.div_ceil(knob("LR", LESSON_ROWS as f64) as usize));
+        let rows = rows.step_by(side.degrees.occupied.div_ceil(LESSON_ROWS));
         let pick = |values: &[f32]| rows.clone().flat_map(|row| &values[row * rank..][..rank]).copied().collect();
         let (mut lesson, base): (_, Vec<f32>) =
             (Evidence { seen: pick(&evidence.seen), noise: pick(&evidence.noise) }, pick(&evidence.noise));
-        let (mut extra, mut gains) = (vec![knob("EX", 0.1) as f32; rank], vec![1.0; rank]);
-        for _ in 0..knob("EI", 8.0) as usize {
+        // Starting well above the last value lets it rise again, and keeps leakage from being taken for signal.
+        let mut extra: Vec<f32> =
+            self.extra_noise.iter().map(|last| (knob("XM", 10.0) as f32 * last + 1e-9).min(MOST_EXTRA_NOISE)).collect();
+        let (mut gains, rounds) = (vec![1.0; rank], if self.is_log_concave { 0 } else { knob("EI", 6.0) as usize });
+        for _ in 0..rounds {
             let rows = lesson.noise.chunks_mut(rank).zip(base.chunks(rank));
             rows.for_each(|(noise, base)| (0..rank).for_each(|k| noise[k] = base[k] + extra[k]));
             let Posterior { mean, variance } = self.posterior(&lesson, Estimator::Mmse);
@@ -122,6 +133,7 @@ impl Exchange {
         }
         self.density.learn(&lesson.seen, &lesson.noise);
         self.rescale(gains.iter().copied());
+        self.extra_noise.clone_from(&extra);
         for (seen, noise) in evidence.seen.chunks_mut(rank).zip(evidence.noise.chunks_mut(rank)) {
             (0..rank).for_each(|k| (seen[k], noise[k]) = (seen[k] / gains[k], noise[k] / gains[k].powi(2) + extra[k]));
         }

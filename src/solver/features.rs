@@ -49,8 +49,7 @@ pub(super) fn of_both_sides(
     if let Data::Sparse { by_row, by_column } = data {
         let (rows, columns) = data.shape();
         let per_root = |count: f32| count.max(1.0).sqrt().recip();
-        let search =
-            Search { count: PATTERN_VECTORS.min(rows).min(columns), rounds: super::knob("PR", 3.0) as usize, seed };
+        let search = Search { count: PATTERN_VECTORS.min(rows).min(columns), rounds: 4, seed };
         let singular = spectral::leading((rows, columns), search, control, |axis, table| {
             let (own, other): (&Lines, &Lines) = axis.choose((by_row, by_column), (by_column, by_row));
             scale_by_degree(table, &other.degrees.counts, per_root);
@@ -142,6 +141,8 @@ impl Given {
     fn encode(self, seed: u64, control: Control) -> Result<Table, FitError> {
         /// Numbers are cut off this many deviations out, so that one wild value cannot take a prior with it.
         const WIDEST: f64 = 5.0;
+        /// Having a category counts like moving a number from one deviation below its mean to one above.
+        const CATEGORY: f32 = 2.0;
         let Self { mut table, numeric } = self;
         let (rows, columns) = table.shape();
         let average = |term: &dyn Fn(f64, usize) -> f64| {
@@ -156,11 +157,7 @@ impl Given {
         for (&column, value) in table.indices.iter().zip(&mut table.values) {
             let column = column as usize;
             let standard = (f64::from(*value) - mean[column]) / deviation[column].max(f64::MIN_POSITIVE);
-            *value = if numeric[column] {
-                standard.clamp(-WIDEST, WIDEST) as f32
-            } else {
-                *value * super::knob("CAT", 2.0) as f32
-            };
+            *value = if numeric[column] { standard.clamp(-WIDEST, WIDEST) as f32 } else { *value * CATEGORY };
         }
         if columns <= MOST_GIVEN {
             return Ok(Table::build(rows, columns, |at, row| {

@@ -2,6 +2,7 @@
 
 use ndarray::Array1;
 
+use super::WarmStart;
 use super::data::{Data, Facing};
 use super::driver::{Driver, Leg, Outcome};
 use super::evaluate::{self, Quality};
@@ -10,7 +11,6 @@ use super::problem::Problem;
 use super::report::{FitError, Stage};
 use super::spectral::{self, Search};
 use super::step::{Control, Correction, Misfit, RowSolver, Step};
-use super::{WarmStart, knob};
 use crate::matrix::{Observations, Sparse, Table};
 use crate::prior::Estimator;
 
@@ -30,8 +30,7 @@ const SETTLED: f64 = 1e-4;
 
 /// The weight that a count adds to its cell, where `typical` is the median count.
 pub(crate) fn confidence(count: f32, typical: f32) -> f32 {
-    (knob("AL", 4.0) as f32)
-        * ((count.max(0.0) / typical).min(1e30).ln_1p() / 2.0_f32.ln()).powf(knob("CP", 1.0) as f32)
+    TYPICAL_CONFIDENCE * (1.0 + (count.max(0.0) / typical).min(1e30)).log2().sqrt()
 }
 
 /// The target and weight of an entry that, added to a zero of weight 1, makes a one of weight 1 + `confidence`.
@@ -71,11 +70,11 @@ pub(super) fn fit(
         }
         None => {
             let mut factors = driver.prepare(|control| start(problem, control))?;
-            set_ridge(&mut factors, knob("LA", UNTUNED_RIDGE) * edge);
+            set_ridge(&mut factors, UNTUNED_RIDGE * edge);
             factors
         }
     };
-    let leg = Leg { stage: Stage::Gaussian, least: 2, most: 20, change: knob("IT", SETTLED), plateau: None };
+    let leg = Leg { stage: Stage::Gaussian, least: 2, most: 20, change: SETTLED, plateau: None };
     let mut quality = None;
     if let Some(held) = driver.holdout().map(|held| held.targets.clone()) {
         let mut trial = factors.clone();
@@ -84,9 +83,6 @@ pub(super) fn fit(
             set_ridge(&mut trial, ridge * edge);
             driver.run(&mut trial, leg, |factors: &mut Factors, control: Control| sweep(problem, factors, control))?;
             let found = evaluate::quality(&trial, &problem.data, &held);
-            if std::env::var_os("TRACE").is_some() {
-                eprintln!("ridge {ridge} {found:?}");
-            }
             if found.deep_ndcg > best {
                 (best, quality) = (found.deep_ndcg, Some(found));
                 factors.copy_from(&trial);

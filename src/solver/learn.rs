@@ -31,7 +31,7 @@ impl Side {
                 (1.0 - profile.group_variance.widened() / &prior_variance).mapv(|share| share.max(LEAST_EVIDENCE));
             let mut gradient = unexplained - &current * &features.penalty().insert_axis(ndarray::Axis(1));
             self.pinned.iter().for_each(|&pinned| gradient.column_mut(pinned).fill(0.0));
-            let change = super::knob("SH", REGRESSION_STEP) * f64::from(damping) * features.solve(&evidence, &gradient);
+            let change = REGRESSION_STEP * f64::from(damping) * features.solve(&evidence, &gradient);
             *coefficients = Table::narrowed(&(current + &change));
             follow(&mut self.mean, (&self.variance, self.precision.row(0)), &features.table, &Table::narrowed(&change));
         }

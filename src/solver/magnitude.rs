@@ -50,9 +50,6 @@ pub(super) fn start(problem: &Problem, rank: usize, control: Control) -> Result<
                 break;
             }
         }
-        if std::env::var_os("TRACE").is_some() {
-            eprintln!("magnitude start {attempt}: {error}");
-        }
         // Wrong starts end at errors of their own, so two that agree have found the answer.
         let is_confirmed = best.as_ref().is_some_and(|best| (error / best.2 - 1.0).abs() < 1e-3 || best.2 < 1e-8);
         if best.as_ref().is_none_or(|best| error < best.2) {

@@ -30,6 +30,7 @@ mod score;
 mod solve;
 mod spectral;
 mod standardise;
+mod start;
 mod step;
 mod stepper;
 

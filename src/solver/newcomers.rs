@@ -10,10 +10,7 @@ impl Side {
     /// The mean and variance of a row drawn from those that have entries.
     pub fn newcomer(&self) -> (Table, Table) {
         let columns = self.mean.columns();
-        let power = super::knob("NP", 0.0) as f32;
-        let weight =
-            |row: usize| if self.degrees.counts[row] > 0.0 { self.degrees.counts[row].powf(power) } else { 0.0 };
-        let total: f64 = (0..self.mean.rows()).map(|row| f64::from(weight(row))).sum();
+        let (weight, total) = (|row: usize| self.degrees.counts[row].min(1.0), self.degrees.occupied as f64);
         let as_row = |sums: Vec<f64>| Table::from_row(sums.iter().map(|sum| (sum / total) as f32));
         let mean =
             as_row(sum_rows(self.mean.rows(), columns, |row, sums| add_scaled(sums, weight(row), self.mean.row(row))));

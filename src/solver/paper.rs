@@ -1,13 +1,12 @@
 //! The schedule for the paper's model: converge with Gaussian priors, find the basis, then bring in the structure.
 
-use super::driver::{AT_PEAK, Driver, Leg, Outcome};
+use super::driver::{AT_PEAK, Driver, Leg, Outcome, Sweep};
 use super::exchange::Exchange;
-use super::factors::{Axis, Factors, Side};
+use super::factors::{Axis, Factors};
 use super::problem::Problem;
-use super::report::{FitError, Stage};
-use super::spectral::{self, Search};
+use super::report::{FitError, Stage, StopReason};
 use super::step::{Control, Correction, Doubt, Misfit, RowSolver};
-use super::{Task, WarmStart, basis, knob, magnitude, ratings};
+use super::{Task, WarmStart, basis, knob, ratings, start};
 use crate::channel::Channel;
 use crate::matrix::Table;
 use crate::prior::Estimator;
@@ -17,8 +16,8 @@ pub(super) const HELD_SHARE: f64 = 0.02;
 /// A leg has settled when a sweep changes the estimate by less than this share of its variance.
 const SETTLED: f64 = 1e-3;
 const MOST_SWEEPS_PER_LEG: u32 = 100;
-/// Without held-back entries, a structured fit may leave this much more unexplained than the Gaussian one, which
-/// has more freedom to fit the noise.
+/// A structured fit may leave this much more unexplained than the Gaussian one, which has more freedom to fit the
+/// noise. A completion that is judged on held-back entries gets no allowance.
 const ALLOWANCE: f64 = 1.1;
 
 /// One way to explain the data.
@@ -28,9 +27,20 @@ pub(super) struct Candidate {
     pub exchanges: [Option<Exchange>; 2],
     /// The side whose basis was searched, which is updated first.
     lead: Axis,
+    /// Whether all factors share Gaussian priors, as in the paper, instead of having a variance each.
+    is_even: bool,
+}
+
+/// A candidate after a leg.
+struct Tried {
+    candidate: Candidate,
+    outcome: Outcome,
+    /// The number of the leg's last iteration.
+    ended_at: u32,
 }
 
 /// Returns the chosen candidate, how its last leg ended, and whether a structured prior's structure was found.
+/// With `is_followed`, another algorithm runs the last leg.
 pub(super) fn fit(
     problem: &mut Problem,
     driver: &mut Driver,
@@ -38,55 +48,72 @@ pub(super) fn fit(
     is_followed: bool,
 ) -> Result<(Candidate, Outcome, Option<bool>), FitError> {
     let options = problem.options;
-    let structured = Axis::BOTH.map(|axis| options.prior(axis).is_structured().then_some(axis));
-    let earlier_basis = warm.as_ref().map(|warm| warm.sides.each_ref().map(|side| side.mean.clone()));
-    let mut best = Candidate::gaussian(start(problem, driver, warm)?);
-    // Before a structured stage, the Gaussian one need only find the subspace.
-    let gaussian = best.settle(problem, driver, Stage::Gaussian)?;
-
+    let earlier = warm.as_ref().map(|warm| warm.sides.each_ref().map(|side| side.mean.clone()));
+    let mut best = fit_gaussian(problem, driver, warm)?;
     let mut found = None;
-    if structured != [None, None] {
-        let mut winner: Option<(f64, Candidate)> = None;
-        for lead in structured.into_iter().flatten() {
-            let earlier = earlier_basis.as_ref().map(|[u, v]| lead.choose(u, v));
-            for mut factors in
-                driver.prepare(|control| basis::starts(problem, &best.factors, lead, earlier, control))?
-            {
-                let exchanges = Axis::BOTH.map(|axis| Exchange::begin(options.prior(axis), factors.pair_mut(axis).0));
-                let mut candidate = Candidate { factors, exchanges, lead };
-                let loss = candidate.settle(problem, driver, Stage::Structured)?.loss(1.0);
-                if winner.as_ref().is_none_or(|(least, _)| loss < *least) {
-                    winner = Some((loss, candidate));
-                }
-            }
-        }
-        let (loss, winner) = winner.expect("a structured side has a start");
-        let is_found = loss <= gaussian.loss(ALLOWANCE) && loss.is_finite();
-        let keeps_structure = is_found || options.task != Task::Completion;
+    if let Some(structured) = fit_structured(problem, driver, &best.candidate.factors, earlier)? {
+        let is_completion = options.task == Task::Completion;
+        let allowance = if is_completion && best.outcome.holdout.is_some() { 1.0 } else { ALLOWANCE };
+        let is_found = structured.loss() <= allowance * best.loss() && structured.loss().is_finite();
+        let keeps_structure = is_found || !is_completion;
         problem.warnings.extend((!is_found).then(|| not_found(keeps_structure)));
-        (found, best) = (Some(is_found), if keeps_structure { winner } else { best });
+        (found, best) = (Some(is_found), if keeps_structure { structured } else { best });
     }
 
-    driver.release(&best.factors);
-    problem.data.release();
+    let Tried { mut candidate, outcome, ended_at } = best;
+    driver.release(&candidate.factors);
     let is_map = options.estimator == Estimator::Map;
-    let leg = Leg {
-        stage: Stage::Final,
-        least: 1,
-        most: u32::MAX,
-        change: if is_map { AT_PEAK } else { SETTLED },
-        plateau: None,
-    };
-    let Candidate { factors, exchanges, lead } = &mut best;
-    let sweep = |factors: &mut Factors, control: Control| {
-        sweep(problem, factors, (exchanges, *lead), options.estimator, control)
-    };
+    let is_done = !problem.data.release() && ended_at == driver.iterations && outcome.reason == StopReason::Tolerance;
+    if is_done && !is_map && options.tolerance.is_none() {
+        return Ok((candidate, outcome, found));
+    }
+    let change = if is_map { AT_PEAK } else { SETTLED };
+    let leg = Leg { stage: Stage::Final, least: 1, most: u32::MAX, change, plateau: None };
+    let (factors, sweep) = candidate.sweeper(problem, options.estimator);
     let outcome = if is_followed {
         driver.run(factors, Leg { most: MOST_SWEEPS_PER_LEG, ..leg }, sweep)?
     } else {
         driver.finish(factors, leg, sweep)?
     };
-    Ok((best, outcome, found))
+    Ok((candidate, outcome, found))
+}
+
+fn fit_gaussian(problem: &mut Problem, driver: &mut Driver, warm: Option<WarmStart>) -> Result<Tried, FitError> {
+    let is_cold =
+        warm.is_none() && problem.options.rank.is_some() && !matches!(problem.channel, Channel::Magnitude { .. });
+    let tried = Candidate::gaussian(start::factors(problem, driver, warm)?).settle(problem, driver, Stage::Gaussian)?;
+    // Where a few factors dominate, as in most real data, one variance for all leaves the weak ones unfound.
+    let is_doubtful =
+        is_cold && !problem.data.is_complete() && !problem.is_power_known && tried.candidate.factors.is_uneven();
+    if !is_doubtful || driver.is_cut() {
+        return Ok(tried);
+    }
+    let mut factors = start::empty(problem);
+    let outcome = ratings::fit_unbiased(problem, driver, &mut factors)?;
+    let rival = Tried { candidate: Candidate::gaussian(factors), outcome, ended_at: driver.iterations };
+    Ok(if rival.loss() < tried.loss() { rival } else { tried })
+}
+
+/// The best of the starts on each structured side. `earlier` are U and V of a model to start from.
+fn fit_structured(
+    problem: &mut Problem,
+    driver: &mut Driver,
+    gaussian: &Factors,
+    earlier: Option<[Table; 2]>,
+) -> Result<Option<Tried>, FitError> {
+    let (options, mut best) = (problem.options, None);
+    for lead in Axis::BOTH.into_iter().filter(|&axis| options.prior(axis).is_structured()) {
+        let earlier = earlier.as_ref().map(|sides| &sides[lead.index()]);
+        for mut factors in driver.prepare(|control| basis::starts(problem, gaussian, lead, earlier, control))? {
+            let exchanges = Axis::BOTH.map(|axis| Exchange::begin(options.prior(axis), factors.pair_mut(axis).0));
+            let tried =
+                Candidate { factors, exchanges, lead, is_even: false }.settle(problem, driver, Stage::Structured)?;
+            if best.as_ref().is_none_or(|best: &Tried| tried.loss() < best.loss()) {
+                best = Some(tried);
+            }
+        }
+    }
+    Ok(best)
 }
 
 fn not_found(keeps_structure: bool) -> String {
@@ -98,24 +125,32 @@ fn not_found(keeps_structure: bool) -> String {
     format!("The structure of the priors was not found in the data. {consequence}")
 }
 
-impl Outcome {
+impl Tried {
     /// What candidates are compared by.
-    fn loss(&self, allowance: f64) -> f64 {
-        self.holdout.unwrap_or((self.misfit.residual + self.misfit.doubt) * allowance)
+    fn loss(&self) -> f64 {
+        self.outcome.holdout.unwrap_or(self.outcome.misfit.residual + self.outcome.misfit.doubt)
     }
 }
 
 impl Candidate {
     pub fn gaussian(factors: Factors) -> Self {
-        Self { factors, exchanges: [None, None], lead: Axis::Rows }
+        let variances = factors.v.prior_variance();
+        let is_even = variances.iter().all(|&variance| variance == variances[0]);
+        Self { factors, exchanges: [None, None], lead: Axis::Rows, is_even }
     }
 
-    fn settle(&mut self, problem: &mut Problem, driver: &mut Driver, stage: Stage) -> Result<Outcome, FitError> {
-        let Self { factors, exchanges, lead } = self;
-        let least = if !problem.data.is_complete() { 4 } else { 2 };
+    fn settle(mut self, problem: &mut Problem, driver: &mut Driver, stage: Stage) -> Result<Tried, FitError> {
+        let least = if problem.data.is_complete() { 2 } else { 4 };
         let leg = Leg { stage, least, most: MOST_SWEEPS_PER_LEG, change: knob("ST", SETTLED), plateau: None };
-        driver.run(factors, leg, |factors: &mut Factors, control: Control| {
-            sweep(problem, factors, (exchanges, *lead), Estimator::Mmse, control)
+        let (factors, sweep) = self.sweeper(problem, Estimator::Mmse);
+        let outcome = driver.run(factors, leg, sweep)?;
+        Ok(Tried { candidate: self, outcome, ended_at: driver.iterations })
+    }
+
+    fn sweeper<'a>(&'a mut self, problem: &'a mut Problem, estimator: Estimator) -> (&'a mut Factors, impl Sweep) {
+        let Self { factors, exchanges, lead, is_even } = self;
+        (factors, move |factors: &mut Factors, control: Control| {
+            sweep(problem, factors, (exchanges, *lead, *is_even), estimator, control)
         })
     }
 }
@@ -123,14 +158,13 @@ impl Candidate {
 fn sweep(
     problem: &mut Problem,
     factors: &mut Factors,
-    (exchanges, lead): (&mut [Option<Exchange>; 2], Axis),
+    (exchanges, lead, is_even): (&mut [Option<Exchange>; 2], Axis, bool),
     estimator: Estimator,
     control: Control,
 ) -> Result<Misfit, FitError> {
-    let is_gaussian = exchanges.iter().all(Option::is_none);
     let correction = match estimator {
         Estimator::Map => Correction::None,
-        Estimator::Mmse if is_gaussian || knob("ONS", 0.0) > 0.0 => Correction::Onsager,
+        Estimator::Mmse if is_even || knob("ONS", 0.0) > 0.0 => Correction::Onsager,
         Estimator::Mmse => Correction::Variational,
     };
     let mut misfit = Misfit::default();
@@ -138,14 +172,12 @@ fn sweep(
         problem.half_sweep(factors, axis, (correction, control), |side, step| {
             match &mut exchanges[axis.index()] {
                 Some(exchange) => {
-                    for _ in 0..if step.is_shared() { knob("RD", 2.0) as usize } else { knob("RS", 1.0) as usize } {
-                        step.solve(side, RowSolver::Exact)?;
-                        exchange.denoise(side, estimator, control.damping);
-                    }
+                    step.solve(side, RowSolver::Exact)?;
+                    exchange.denoise(side, estimator, control.damping);
                 }
                 None => {
                     step.solve(side, RowSolver::Exact)?;
-                    if !is_gaussian && estimator == Estimator::Mmse {
+                    if !is_even && estimator == Estimator::Mmse {
                         side.learn_variances();
                     }
                 }
@@ -165,56 +197,8 @@ fn sweep(
         Correction::Variational => misfit.residual + misfit.doubt,
         Correction::None => factors.noise,
     };
-    if is_gaussian {
+    if is_even {
         factors.balance(problem.is_power_known || estimator == Estimator::Map, estimator);
     }
     Ok(problem.close_sweep(factors, misfit, noise))
-}
-
-/// Factors with Gaussian priors, near enough to the answer for the sweeps to reach it.
-pub(super) fn start(problem: &mut Problem, driver: &mut Driver, warm: Option<WarmStart>) -> Result<Factors, FitError> {
-    let (rows, columns) = problem.data.shape();
-    let guess = problem.open_channel(if problem.is_linear() { 0.5 * problem.power } else { knob("CN", 0.1) });
-    let assemble = |problem: &Problem, u: Table, v: Table, noise: f64| {
-        let power = (u.columns() as f64).sqrt().recip();
-        let side = |mean: Table, axis: Axis| Side::new(mean, power, problem.data.degrees(axis));
-        let noise = problem.known_noise.unwrap_or(noise);
-        Factors { u: side(u, Axis::Rows), v: side(v, Axis::Columns), noise, channel: problem.channel.clone() }
-    };
-    let rank = problem.options.rank.map(|rank| rank.min(rows).min(columns));
-    if let Some(WarmStart { sides: [u, v], noise }) = warm {
-        let mut factors = assemble(problem, u.mean, v.mean, noise);
-        (factors.u.variance, factors.v.variance) = (u.variance, v.variance);
-        problem.adopt(&mut factors);
-        return Ok(factors);
-    }
-    if let (Channel::Magnitude { .. }, Some(rank)) = (&problem.channel, rank) {
-        let (u, v, noise) = driver.prepare(|control| magnitude::start(problem, rank, control))?;
-        let mut factors = assemble(problem, u, v, noise);
-        problem.adopt(&mut factors);
-        return Ok(factors);
-    }
-    let Some(rank) = rank else {
-        let mut factors = assemble(problem, Table::zeros(rows, 0), Table::zeros(columns, 0), guess);
-        ratings::find_rank(problem, driver, &mut factors)?;
-        let mut even = assemble(problem, factors.u.mean, factors.v.mean, factors.noise);
-        (even.u.variance, even.v.variance, even.channel) = (factors.u.variance, factors.v.variance, factors.channel);
-        return Ok(even);
-    };
-
-    let is_complete = problem.data.is_complete();
-    let search = Search {
-        count: rank,
-        rounds: if is_complete { knob("DR", 1.0) as usize } else { 4 },
-        seed: problem.options.seed,
-    };
-    let mut singular = driver.prepare(|control| spectral::of_residual(&problem.data, None, search, control))?;
-    let values = &singular.values / problem.mean_weight();
-    let length = (rows as f64 / (rank as f64).sqrt()).sqrt();
-    // Missing entries inflate the singular values.
-    let shrink = if is_complete { 1.0 } else { 0.7 };
-    singular.left.scale_columns(&vec![length as f32; rank]);
-    singular.right.scale_columns(&values.iter().map(|value| (shrink * value / length) as f32).collect::<Vec<_>>());
-    let unexplained = problem.power - values.dot(&values) / (rows as f64 * columns as f64);
-    Ok(assemble(problem, singular.left, singular.right, if is_complete { unexplained.max(1e-6) } else { guess }))
 }

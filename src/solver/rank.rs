@@ -13,6 +13,8 @@ const STRONG: f64 = 0.01;
 const GAP: f64 = 6.0;
 /// And their means hold less than this share of their power, the rest being variance.
 const UNCERTAIN: f64 = 0.5;
+/// From one prior, the strongest factor is seldom this many times the median.
+const UNEVEN: f64 = 8.0;
 
 impl Factors {
     /// The factors' positions and strengths, strongest first.
@@ -34,6 +36,12 @@ impl Factors {
     /// Whether there is no sign of the factors running out.
     pub(super) fn is_saturated(&self) -> bool {
         self.strengths().iter().all(|&strength| strength > STRONG * self.noise)
+    }
+
+    /// Whether the factors differ too much in strength to have come from one prior.
+    pub(super) fn is_uneven(&self) -> bool {
+        let (_, strengths) = self.by_strength();
+        strengths[0] > UNEVEN * strengths[strengths.len() / 2]
     }
 
     /// Drops a tail of factors that fit the noise, which would take many sweeps to fade, and sorts the rest.

@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use ndarray::{Array1, s};
 
+use super::WarmStart;
 use super::driver::{AT_PEAK, Driver, Leg, Outcome};
 use super::factors::{Axis, BIAS_COLUMNS, Centre, Factors, Side};
 use super::features::Features;
@@ -11,7 +12,6 @@ use super::problem::Problem;
 use super::report::{FitError, Stage};
 use super::spectral::{self, Search};
 use super::step::{Control, Correction, Misfit, RowSolver, Step};
-use super::{WarmStart, knob};
 use crate::matrix::{Table, mix};
 use crate::prior::Estimator;
 
@@ -25,8 +25,22 @@ const FIRST_NOISE: f64 = 0.6;
 const FIRST_BIAS_VARIANCE: f64 = 0.15;
 /// A warm start may find this many factors that its model did not have.
 const FRESH_FACTORS: usize = 2;
+/// The sweeps have settled when one changes the estimate by less than this share of its variance.
+const SETTLED: f64 = 2e-3;
+/// A warm start has no held-back entries to show when more sweeps stop helping, and begins near its end.
+const SETTLED_WARM: f64 = 1e-2;
+/// Or when the change is below the first share, and the held-back error falls by less than the second.
+const PLATEAU: (f64, f64) = (2e-2, 1e-3);
 /// Below this noise variance the rows' systems are ill-conditioned, and one step for each would crawl.
 const LITTLE_NOISE: f64 = 0.3;
+
+#[derive(Clone, Copy, PartialEq)]
+enum Growth {
+    Cold,
+    Warm,
+    /// No factor is dropped.
+    Fixed,
+}
 
 pub(super) fn fit(
     problem: &mut Problem,
@@ -43,10 +57,10 @@ pub(super) fn fit(
     } else {
         driver.prepare(|control| start_biases(problem, &mut factors, control))?;
     }
-    let settled = grow(problem, driver, &mut factors, &ranks, is_warm)?;
+    let settled = grow(problem, driver, &mut factors, &ranks, if is_warm { Growth::Warm } else { Growth::Cold })?;
 
     driver.release(&factors);
-    let least = if problem.data.release() { knob("FS", 2.0) as u32 } else { 1 };
+    let least = if problem.data.release() { 2 } else { 1 };
     let is_map = problem.options.estimator == Estimator::Map;
     let change = if is_map { AT_PEAK } else { f64::INFINITY };
     let leg = Leg { stage: Stage::Final, least, most: u32::MAX, change, plateau: None };
@@ -58,9 +72,16 @@ pub(super) fn fit(
     Ok((factors, last.after(settled)))
 }
 
-/// For the paper's model without a given rank: adds the factors that survive priors of their own.
-pub(super) fn find_rank(problem: &mut Problem, driver: &mut Driver, factors: &mut Factors) -> Result<(), FitError> {
-    grow(problem, driver, factors, &PAPER_RANKS, false).map(drop)
+/// For the paper's model: factors that each have a prior variance of their own. Without a rank, those that survive.
+pub(super) fn fit_unbiased(
+    problem: &mut Problem,
+    driver: &mut Driver,
+    factors: &mut Factors,
+) -> Result<Outcome, FitError> {
+    match problem.options.rank {
+        Some(rank) => grow(problem, driver, factors, &[rank], Growth::Fixed),
+        None => grow(problem, driver, factors, &PAPER_RANKS, Growth::Cold),
+    }
 }
 
 /// Settles at each of these ranks in turn, until one has factors to spare.
@@ -69,17 +90,11 @@ fn grow(
     driver: &mut Driver,
     factors: &mut Factors,
     ranks: &[usize],
-    is_warm: bool,
+    growth: Growth,
 ) -> Result<Outcome, FitError> {
     let (rows, columns) = problem.data.shape();
-    let change = if is_warm { knob("WC", 1e-2) } else { knob("CH", 2e-3) };
-    let leg = Leg {
-        stage: Stage::Gaussian,
-        least: 2,
-        most: u32::MAX,
-        change,
-        plateau: Some((knob("PC", 2e-2), knob("PG", 1e-3))),
-    };
+    let change = if growth == Growth::Warm { SETTLED_WARM } else { SETTLED };
+    let leg = Leg { stage: Stage::Gaussian, least: 2, most: u32::MAX, change, plateau: Some(PLATEAU) };
     let mut ranks = ranks.iter().map(|&rank| rank.min(rows).min(columns)).peekable();
     loop {
         let rank = ranks.next().unwrap_or(1).max(factors.rank());
@@ -88,12 +103,12 @@ fn grow(
         driver.prepare(|control| add_factors(problem, factors, rank - factors.rank(), control))?;
         let mut may_drop = false;
         let outcome = driver.run(factors, leg, |factors: &mut Factors, control: Control| {
-            if std::mem::replace(&mut may_drop, is_learning) {
+            if std::mem::replace(&mut may_drop, is_learning) && growth != Growth::Fixed {
                 factors.drop_faded();
             }
             sweep(problem, factors, std::mem::replace(&mut is_learning, true), control)
         })?;
-        if driver.is_cut() {
+        if driver.is_cut() || growth == Growth::Fixed {
             return Ok(outcome);
         }
         factors.drop_faded();
@@ -117,7 +132,7 @@ fn sweep(
     is_learning: bool,
     control: Control,
 ) -> Result<Misfit, FitError> {
-    let solver = RowSolver::Gradient { steps: if factors.noise > LITTLE_NOISE { knob("CG", 1.0) as usize } else { 3 } };
+    let solver = RowSolver::Gradient { steps: if factors.noise > LITTLE_NOISE { 1 } else { 3 } };
     let (mut misfit, mut covariances) = (Misfit::default(), Vec::new());
     for axis in Axis::BOTH {
         problem.half_sweep(factors, axis, (Correction::Variational, control), |side, step| {
@@ -192,15 +207,13 @@ fn add_factors(problem: &Problem, factors: &mut Factors, count: usize, control: 
     if count == 0 {
         return Ok(());
     }
-    let search =
-        Search { count, rounds: knob("SR", 2.0) as usize, seed: mix(problem.options.seed, factors.rank() as u64) };
+    let search = Search { count, rounds: 1, seed: mix(problem.options.seed, factors.rank() as u64) };
     let singular = spectral::of_residual(&problem.data, Some(factors), search, control)?;
-    // Together, a full set of new factors is expected to explain a third of what is left.
-    let variance = (knob("FV", 0.33) * factors.noise.min(1.0).max(if factors.rank() == 0 { FIRST_NOISE } else { 0.0 })
-        / count.max(factors.rank()) as f64)
-        .sqrt();
+    // A full set of new factors is expected to explain a third of what is left, and starts with a third of that.
+    let left = if factors.rank() == 0 { FIRST_NOISE } else { factors.noise.min(1.0) };
+    let variance = (left / 3.0 / count.max(factors.rank()) as f64).sqrt();
     for (side, mut vectors) in [(&mut factors.u, singular.left), (&mut factors.v, singular.right)] {
-        vectors.scale_columns(&vec![(knob("FM", 0.3) * variance * side.degrees.occupied as f64).sqrt() as f32; count]);
+        vectors.scale_columns(&vec![(variance / 3.0 * side.degrees.occupied as f64).sqrt() as f32; count]);
         side.append(&vectors.view(), &Array1::from_elem(count, variance));
     }
     Ok(())

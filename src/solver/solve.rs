@@ -13,7 +13,7 @@ use super::features::{self, Given};
 use super::paper::{self, Candidate};
 use super::problem::Problem;
 use super::report::{Basis, FitError, Observer, Stage, StopReason, Summary};
-use super::{Algorithm, Options, Task, evaluate, implicit, ratings};
+use super::{Algorithm, Options, Task, evaluate, implicit, ratings, start};
 use crate::matrix::{Observations, Table, Targets, single_threaded_blas};
 use crate::prior::Prior;
 
@@ -95,7 +95,7 @@ pub(crate) fn solve(input: Input, options: &Options, observer: &mut dyn Observer
         }
         (candidate, outcome)
     } else {
-        let mut candidate = Candidate::gaussian(paper::start(&mut problem, &mut driver, warm)?);
+        let mut candidate = Candidate::gaussian(start::factors(&mut problem, &mut driver, warm)?);
         let comparison =
             comparison.ok_or(FitError::InvalidOption { field: "algorithm", reason: "it is not available".into() })?;
         let outcome = comparison::run(&mut problem, &mut driver, &mut candidate, (Stage::Baseline, comparison))?;

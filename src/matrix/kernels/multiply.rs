@@ -10,6 +10,9 @@ impl Kernels {
     /// `out += a × b`, where `b` and `out` are padded rows of `width` numbers and `a` has any strides.
     pub fn multiply_add(self, a: ArrayView2<f32>, b: &[f32], width: usize, out: &mut [f32]) {
         assert!(width.is_multiple_of(LINE) && b.len() == a.ncols() * width && out.len() == a.nrows() * width);
+        if a.is_empty() {
+            return;
+        }
         dispatch!(self, simd => multiply_add(simd, a, b, width, out));
     }
 }

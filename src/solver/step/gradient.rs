@@ -33,7 +33,7 @@ impl Step<'_> {
             spread_precision: precisions.spread,
             free: free.flat(),
             steps,
-            stride: self.control.damping * if steps == 1 { crate::solver::knob("OR", 1.0) as f32 } else { 1.0 },
+            stride: self.control.damping,
             background: is_implicit.then(|| self.background()),
         };
         let (centre, prior, group_variance) = (&side.centre, &side.precision, &self.profile.group_variance);

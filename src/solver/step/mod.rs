@@ -129,11 +129,6 @@ impl<'a> Step<'a> {
         Self { data, other: &other.mean, profile: other.profile(), products, noise, correction, control }
     }
 
-    /// Whether solving again, with another message, reuses the costly part.
-    pub fn is_shared(&self) -> bool {
-        self.products.is_some()
-    }
-
     /// Updates the side's means and variances. Returns the misfit where it came at no cost.
     pub fn solve(&self, side: &mut Side, solver: RowSolver) -> Result<Option<Misfit>, FitError> {
         let precisions = self.precisions(side);
