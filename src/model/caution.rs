@@ -9,7 +9,7 @@ use crate::matrix::kernels::dot;
 use crate::solver::Task;
 
 /// An item may be this many times as uncertain as a typical one, in standard deviation, at no cost.
-const TOLERATED: f64 = 1.5;
+const TOLERATED: f64 = 1.25;
 /// The cost of each further standard deviation.
 const COST: f64 = 3.0;
 
@@ -21,11 +21,9 @@ impl Model {
 
     pub(super) fn standard_penalties(&self) -> &[f32] {
         self.penalties.get_or_init(|| {
-            let env = |n: &str, d: f64| std::env::var(n).map_or(d, |v| v.parse().unwrap());
-            let (squares, tolerated) =
-                (self.rows.typical_squares(), env("TH", TOLERATED) * self.header.typical_doubt.sqrt());
+            let (squares, tolerated) = (self.rows.typical_squares(), TOLERATED * self.header.typical_doubt.sqrt());
             // Among clicks, the many zeros already hold a rare item down.
-            let cost = if self.header.task == Task::Implicit { 0.0 } else { env("K", COST) };
+            let cost = if self.header.task == Task::Implicit { 0.0 } else { COST };
             let deviation = |column: usize| f64::from(dot(&squares, self.columns.variance.row(column))).sqrt();
             (0..self.columns.ids.len()).map(|column| (cost * (deviation(column) - tolerated).max(0.0)) as f32).collect()
         })

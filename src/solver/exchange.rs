@@ -4,7 +4,6 @@ use ndarray::Array1;
 use rayon::prelude::*;
 
 use super::factors::{Centre, Side};
-use super::knob;
 use crate::matrix::Table;
 use crate::prior::{Density, Estimator, Prior};
 
@@ -14,6 +13,7 @@ const DIVERGENCE: (f32, f32) = (1e-3, 0.95);
 const DAMPING: f32 = 0.8;
 /// The extra noise is learned on about this many rows.
 const LESSON_ROWS: usize = 1024;
+const LESSON_ROUNDS: usize = 6;
 /// The most extra noise that its search starts from, as a share of a column's power.
 const MOST_EXTRA_NOISE: f32 = 0.1;
 const ROWS_PER_TASK: usize = 128;
@@ -106,8 +106,8 @@ impl Exchange {
             (Evidence { seen: pick(&evidence.seen), noise: pick(&evidence.noise) }, pick(&evidence.noise));
         // Starting well above the last value lets it rise again, and keeps leakage from being taken for signal.
         let mut extra: Vec<f32> =
-            self.extra_noise.iter().map(|last| (knob("XM", 10.0) as f32 * last + 1e-9).min(MOST_EXTRA_NOISE)).collect();
-        let (mut gains, rounds) = (vec![1.0; rank], if self.is_log_concave { 0 } else { knob("EI", 6.0) as usize });
+            self.extra_noise.iter().map(|last| (10.0 * last + 1e-9).min(MOST_EXTRA_NOISE)).collect();
+        let (mut gains, rounds) = (vec![1.0; rank], if self.is_log_concave { 0 } else { LESSON_ROUNDS });
         for _ in 0..rounds {
             let rows = lesson.noise.chunks_mut(rank).zip(base.chunks(rank));
             rows.for_each(|(noise, base)| (0..rank).for_each(|k| noise[k] = base[k] + extra[k]));
@@ -133,7 +133,9 @@ impl Exchange {
         }
         self.density.learn(&lesson.seen, &lesson.noise);
         self.rescale(gains.iter().copied());
-        self.extra_noise.clone_from(&extra);
+        if !self.is_log_concave {
+            self.extra_noise.clone_from(&extra);
+        }
         for (seen, noise) in evidence.seen.chunks_mut(rank).zip(evidence.noise.chunks_mut(rank)) {
             (0..rank).for_each(|k| (seen[k], noise[k]) = (seen[k] / gains[k], noise[k] / gains[k].powi(2) + extra[k]));
         }
