@@ -34,7 +34,9 @@ function authorization() {
 async function send(path, options) {
   for (;;) {
     const key = storedKey();
-    const reply = await fetch(path, { ...options, headers: { ...options.headers, ...authorization() } }).catch(() => null);
+    const reply = await fetch(path, { ...options, headers: { ...options.headers, ...authorization() } }).catch(() =>
+      null
+    );
     options.signal?.throwIfAborted();
     if (reply?.status === 401) {
       if (key === storedKey()) await askForKey(key !== null);
@@ -86,7 +88,7 @@ export async function patiently(request) {
 export async function* stream(path, options) {
   const reader = (await send(path, options)).body?.pipeThrough(new TextDecoderStream()).getReader();
   try {
-    for (let piece; (piece = await reader?.read().catch(() => null)) && !piece.done; ) yield piece.value;
+    for (let piece; (piece = await reader?.read().catch(() => null)) && !piece.done;) yield piece.value;
   } finally {
     reader?.cancel().catch(() => {});
   }
@@ -110,7 +112,7 @@ export function follow(id, report, signal) {
       for (const frame of frames) {
         const lines = frame.split("\n");
         const [id, event, data] = ["id:", "event:", "data:"].map((name) =>
-          lines.find((line) => line.startsWith(name))?.slice(name.length).trim(),
+          lines.find((line) => line.startsWith(name))?.slice(name.length).trim()
         );
         lastId = id ?? lastId;
         if (data && event === "done") return JSON.parse(data);
@@ -135,7 +137,9 @@ export function submit(form, report) {
     Object.entries(authorization()).forEach(([name, value]) => request.setRequestHeader(name, value));
     request.upload.onprogress = ({ loaded, total }) => report(loaded / total);
     request.onloadend = () =>
-      request.status === 202 ? resolve(request.response) : reject(new Refusal(request.status, request.response?.detail));
+      request.status === 202
+        ? resolve(request.response)
+        : reject(new Refusal(request.status, request.response?.detail));
     request.send(form);
   });
 }

@@ -28,10 +28,9 @@ export function logarithmic([low, high], pixels, wanted) {
   const [first, last] = [Math.log10(low), Math.log10(high)];
   const exponents = linear([first, last], pixels, wanted);
   const near = [0, 1, 2, 3].flatMap((up) => [1, 2, 5].map((factor) => factor * 10 ** (Math.floor(first) + up)));
-  const ticks =
-    last - first < 2.5
-      ? near.filter((tick) => low <= tick && tick <= high)
-      : exponents.ticks.filter(Number.isInteger).map((exponent) => 10 ** exponent);
+  const ticks = last - first < 2.5
+    ? near.filter((tick) => low <= tick && tick <= high)
+    : exponents.ticks.filter(Number.isInteger).map((exponent) => 10 ** exponent);
   return { at: (value) => exponents.at(Math.log10(Math.max(value, low))), ticks };
 }
 

@@ -11,7 +11,13 @@ const MOST_DOTS = 60;
 const LEAST_ERROR = 1e-9;
 
 /** @type {Record<string, string>} */
-const STAGES = { gaussian: "Gaussian priors", structured: "Structured priors", final: "All entries", paper: "Algorithm 2", baseline: "Baseline" };
+const STAGES = {
+  gaussian: "Gaussian priors",
+  structured: "Structured priors",
+  final: "All entries",
+  paper: "Algorithm 2",
+  baseline: "Baseline",
+};
 
 export class Curve {
   element = html("div", { class: "chart", id: "curve" });
@@ -31,7 +37,9 @@ export class Curve {
     const [before, last] = [this.#points.at(-2), this.#points.at(-1)];
     // A job that runs again counts from 1.
     if (last && progress.iteration <= last.iteration) [this.#points, this.#stride] = [[], 1];
-    else if (last && last.stage === before?.stage && last.iteration - before.iteration < this.#stride) this.#points.pop();
+    else if (last && last.stage === before?.stage && last.iteration - before.iteration < this.#stride) {
+      this.#points.pop();
+    }
     this.#points.push(progress);
     if (this.#points.length > MOST_POINTS) {
       this.#points = this.#points.filter((point, at, all) => at % 2 === 0 || point.stage !== all[at - 1].stage);
@@ -59,7 +67,10 @@ export class Curve {
     this.#isDue = false;
     const [points, limit, width] = [this.#points, this.#limit, this.element.clientWidth];
     const last = points.at(-1);
-    if (!last || width === 0) return void fill(this.element, html("p", { class: "empty" }, "No iteration has run."));
+    if (!last || width === 0) {
+      fill(this.element, html("p", { class: "empty" }, "No iteration has run."));
+      return;
+    }
     const [right, floor] = [width - RIGHT, HEIGHT - BOTTOM];
     const x = linear([0.5, last.iteration + 0.5], [LEFT, right], Math.min(last.iteration, width / 70));
     const y = errorScale([...points.map((point) => point.nrmse), limit ?? last.nrmse], [floor, TOP]);
@@ -72,7 +83,9 @@ export class Curve {
       fill(readout, `${figure(nrmse, 4)} at iteration ${iteration}, ${duration(elapsed_seconds)}`);
     };
     mark(last);
-    const label = `NRMSE ${basis(last.nrmse_basis)}: from ${figure(points[0].nrmse)} to ${figure(last.nrmse)} in ${last.iteration} iterations`;
+    const label = `NRMSE ${basis(last.nrmse_basis)}: from ${figure(points[0].nrmse)} to ${
+      figure(last.nrmse)
+    } in ${last.iteration} iterations`;
     const chart = svg(
       "svg",
       { viewBox: `0 0 ${width} ${HEIGHT}`, role: "img", "aria-label": label },
@@ -90,9 +103,12 @@ export class Curve {
           svg("line", { x1: LEFT, x2: right, y1: y.at(limit), y2: y.at(limit) }),
           svg("text", { x: LEFT + 6, y: y.at(limit) - 6 }, `State evolution: ${figure(limit)}`),
         ),
-      svg("polyline", { class: "line", points: points.map((point) => `${x.at(point.iteration)},${y.at(point.nrmse)}`).join(" ") }),
+      svg("polyline", {
+        class: "line",
+        points: points.map((point) => `${x.at(point.iteration)},${y.at(point.nrmse)}`).join(" "),
+      }),
       ...(points.length > MOST_DOTS ? [] : points).map((point) =>
-        svg("circle", { class: "dot", r: 2.5, cx: x.at(point.iteration), cy: y.at(point.nrmse) }),
+        svg("circle", { class: "dot", r: 2.5, cx: x.at(point.iteration), cy: y.at(point.nrmse) })
       ),
       marker,
       readout,

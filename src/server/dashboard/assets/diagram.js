@@ -9,7 +9,13 @@ const [HEIGHT, LEFT, RIGHT, TOP, BOTTOM] = [400, 50, 58, 22, 38];
 const DECADES = 2.5;
 
 /** @type {Record<string, string>} */
-export const AXES = { rows: "Rows", columns: "Columns", rank: "Rank", observed_fraction: "Observed fraction", snr_db: "SNR (dB)" };
+export const AXES = {
+  rows: "Rows",
+  columns: "Columns",
+  rank: "Rank",
+  observed_fraction: "Observed fraction",
+  snr_db: "SNR (dB)",
+};
 
 /**
  * From deep indigo at an error of 1 to pale green at none, with lightness rising evenly.
@@ -40,7 +46,7 @@ function borders(kinds, xs, ys) {
     line.flatMap((kind, column) => [
       column > 0 && kind !== line[column - 1] ? `M${xs[column]} ${ys[row]}V${ys[row + 1]}` : "",
       row > 0 && kind !== kinds[row - 1][column] ? `M${xs[column]} ${ys[row]}H${xs[column + 1]}` : "",
-    ]),
+    ])
   );
   return pieces.join("");
 }
@@ -58,7 +64,8 @@ function phaseNames(phases, xs, ys) {
     const { row } = own[own.length >> 1];
     const line = own.filter((cell) => cell.row === row);
     const x = Math.min(Math.max(xs[line[line.length >> 1].column], xs[0] + 40), xs[xs.length - 1] - 40);
-    return own.length > cells.length / 50 && svg("text", { class: "phase", x, y: ys[row] - 2, "text-anchor": "middle" }, phase);
+    return own.length > cells.length / 50 &&
+      svg("text", { class: "phase", x, y: ys[row] - 2, "text-anchor": "middle" }, phase);
   });
 }
 
@@ -66,10 +73,18 @@ function phaseNames(phases, xs, ys) {
 function colourBar(left) {
   const [shades, height] = [50, HEIGHT - TOP - BOTTOM];
   const shade = (/** @type {number} */ at) =>
-    svg("rect", { x: left, y: TOP + (at * height) / shades, width: 10, height: height / shades + 0.5, fill: colour(10 ** ((-DECADES * at) / shades)) });
+    svg("rect", {
+      x: left,
+      y: TOP + (at * height) / shades,
+      width: 10,
+      height: height / shades + 0.5,
+      fill: colour(10 ** ((-DECADES * at) / shades)),
+    });
   return [
     ...Array.from({ length: shades }, (_, at) => shade(at)),
-    ...[1, 0.3, 0.1, 0.03, 0.01].map((tick) => svg("text", { x: left + 15, y: TOP + 8 - (height * Math.log10(tick)) / DECADES }, String(tick))),
+    ...[1, 0.3, 0.1, 0.03, 0.01].map((tick) =>
+      svg("text", { x: left + 15, y: TOP + 8 - (height * Math.log10(tick)) / DECADES }, String(tick))
+    ),
     svg("text", { x: left, y: TOP - 8 }, "NRMSE"),
   ];
 }
@@ -92,9 +107,11 @@ export function drawDiagram(chart, sweep, question, pick) {
       const [across, up] = [sweep.x.values[column], sweep.y.values[row]];
       const box = { x: xs[column], y: ys[row + 1], width: xs[column + 1] - xs[column], height: ys[row] - ys[row + 1] };
       const click = () => pick({ [sweep.x.field]: across, [sweep.y.field]: up });
-      const label = `${xName} ${tickText(across)}, ${yName} ${tickText(up)}: NRMSE ${figure(nrmse)}, ${sweep.phase[row][column]}`;
+      const label = `${xName} ${tickText(across)}, ${yName} ${tickText(up)}: NRMSE ${figure(nrmse)}, ${
+        sweep.phase[row][column]
+      }`;
       return svg("rect", { class: "cell", ...box, fill: colour(nrmse), click }, svg("title", {}, label));
-    }),
+    })
   );
   const meetsTarget = sweep.nrmse.map((line) => line.map((nrmse) => nrmse <= Number(question.target_nrmse)));
   const picture = svg(
@@ -104,7 +121,12 @@ export function drawDiagram(chart, sweep, question, pick) {
     svg("path", { class: "border", d: borders(sweep.phase, xs, ys) }),
     svg("path", { class: "border target", d: borders(meetsTarget, xs, ys) }),
     ...phaseNames(sweep.phase, xs, ys),
-    svg("circle", { class: "here", r: 6, cx: x.at(Number(question[sweep.x.field])), cy: y.at(Number(question[sweep.y.field])) }),
+    svg("circle", {
+      class: "here",
+      r: 6,
+      cx: x.at(Number(question[sweep.x.field])),
+      cy: y.at(Number(question[sweep.y.field])),
+    }),
     ...x.ticks.map((tick) => svg("text", { x: x.at(tick), y: floor + 16, "text-anchor": "middle" }, tickText(tick))),
     ...y.ticks.map((tick) => svg("text", { x: LEFT - 8, y: y.at(tick) + 4, "text-anchor": "end" }, tickText(tick))),
     svg("text", { x: (LEFT + right) / 2, y: HEIGHT - 4, "text-anchor": "middle" }, xName),

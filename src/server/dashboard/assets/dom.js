@@ -100,6 +100,6 @@ export function onWidth(element, draw) {
   let drawn = 0;
   new ResizeObserver(() => {
     const width = element.clientWidth;
-    if (width > 0 && width !== drawn) requestAnimationFrame(() => draw((drawn = width)));
+    if (width > 0 && width !== drawn) requestAnimationFrame(() => draw(drawn = width));
   }).observe(element);
 }

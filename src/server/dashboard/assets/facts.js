@@ -6,11 +6,23 @@ import { basis, count, duration, figure, percent, shape } from "./format.js";
 /** @param {Job} job */
 export function tiles(job) {
   const { data, progress, result } = job;
-  const size = tile("Entries", count(data.entries), `${percent(data.entries / data.rows / data.columns)} of ${shape(job)}`);
+  const size = tile(
+    "Entries",
+    count(data.entries),
+    `${percent(data.entries / data.rows / data.columns)} of ${shape(job)}`,
+  );
   if (!result) {
     return [
-      tile("NRMSE", progress ? figure(progress.nrmse, 4) : "–", progress ? basis(progress.nrmse_basis) : "not yet known"),
-      tile("Iteration", progress ? count(progress.iteration) : "–", progress ? `${progress.stage} stage` : "not started"),
+      tile(
+        "NRMSE",
+        progress ? figure(progress.nrmse, 4) : "–",
+        progress ? basis(progress.nrmse_basis) : "not yet known",
+      ),
+      tile(
+        "Iteration",
+        progress ? count(progress.iteration) : "–",
+        progress ? `${progress.stage} stage` : "not started",
+      ),
       tile("Time", progress ? duration(progress.elapsed_seconds) : "–", "so far"),
       size,
     ];
@@ -32,13 +44,24 @@ export function reading({ data, spec }) {
   /** @param {unknown[]} parts */
   const joined = (...parts) => parts.filter(Boolean).join(", ");
   /** @param {DataReport["truth"]} part */
-  const targets = (part) => part && joined(`${count(part.entries)} entries`, part.unseen && `${count(part.unseen)} with an unseen id`);
+  const targets = (part) =>
+    part && joined(`${count(part.entries)} entries`, part.unseen && `${count(part.unseen)} with an unseen id`);
   /** @param {FeaturesReport | undefined} part */
   const features = (part) =>
-    part && joined(`${count(part.features)} for ${count(part.matched)} ids`, part.added && `${count(part.added)} ids added`, ...part.skipped.map((why) => `skipped ${why}`));
+    part &&
+    joined(
+      `${count(part.features)} for ${count(part.matched)} ids`,
+      part.added && `${count(part.added)} ids added`,
+      ...part.skipped.map((why) => `skipped ${why}`),
+    );
   const facts = {
     Format: joined(`${data.format} ${data.layout}`, data.compression, data.encoding),
-    Text: data.delimiter && joined(`delimiter “${data.delimiter}”`, data.decimal && `decimal “${data.decimal}”`, data.header ? "a header" : "no header"),
+    Text: data.delimiter &&
+      joined(
+        `delimiter “${data.delimiter}”`,
+        data.decimal && `decimal “${data.decimal}”`,
+        data.header ? "a header" : "no header",
+      ),
     "Row ids": fields?.row,
     "Column ids": fields?.column,
     Values: fields && (fields.value ?? "1 for each line"),
@@ -52,7 +75,9 @@ export function reading({ data, spec }) {
     "Row features": features(data.row_features),
     "Column features": features(data.column_features),
   };
-  const pairs = Object.entries(facts).flatMap(([name, text]) => (text ? [html("dt", {}, name), html("dd", {}, text)] : []));
+  const pairs = Object.entries(facts).flatMap((
+    [name, text],
+  ) => (text ? [html("dt", {}, name), html("dd", {}, text)] : []));
   return html("dl", { class: "facts", id: "reading" }, ...pairs);
 }
 
@@ -66,8 +91,16 @@ export function strengths(values) {
     const label = `Factor ${at + 1}: ${figure(value)}`;
     const bar = html("span");
     bar.style.height = `${(100 * value) / greatest}%`;
-    return html("li", { title: label, "aria-label": label }, values.length <= 10 && html("small", {}, figure(value, 2)), bar);
+    return html(
+      "li",
+      { title: label, "aria-label": label },
+      values.length <= 10 && html("small", {}, figure(value, 2)),
+      bar,
+    );
   });
-  const range = values.length > 10 ? `, from ${figure(greatest, 2)} to ${figure(Math.min(...values), 2)}` : "";
-  return [html("ol", { class: "strengths" }, ...columns), html("small", {}, `What each factor adds to a typical entry${range}.`)];
+  const range = values.length > 10 ? `, up to ${figure(greatest, 2)}` : "";
+  return [
+    html("ol", { class: "strengths" }, ...columns),
+    html("small", {}, `What each adds to a typical entry${range}.`),
+  ];
 }

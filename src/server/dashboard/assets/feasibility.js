@@ -3,7 +3,7 @@
 import { ask } from "./api.js";
 import { AXES, drawDiagram } from "./diagram.js";
 import { card, failure, field, fill, html, notice, onWidth, select, tile } from "./dom.js";
-import { CHANNELS, PRIORS, figure, percent } from "./format.js";
+import { CHANNELS, figure, percent, PRIORS } from "./format.js";
 
 /** @typedef {Record<string, string | number>} Question */
 
@@ -56,7 +56,9 @@ export function showFeasibility(view) {
 
   /** @param {Record<string, number>} values */
   function pick(values) {
-    for (const [name, input] of Object.entries(inputs)) if (name in values) input.value = String(Number(values[name].toPrecision(3)));
+    for (const [name, input] of Object.entries(inputs)) {
+      if (name in values) input.value = String(Number(values[name].toPrecision(3)));
+    }
     update();
   }
 
@@ -66,7 +68,9 @@ export function showFeasibility(view) {
     const { signal } = (asking = new AbortController());
     const given = [...new FormData(form)].filter(([name]) => name !== "plane");
     /** @type {Question} */
-    const question = Object.fromEntries(given.map(([name, value]) => [name, name in inputs ? Number(value) : String(value)]));
+    const question = Object.fromEntries(
+      given.map(([name, value]) => [name, name in inputs ? Number(value) : String(value)]),
+    );
     try {
       /** @type {Forecast} */
       const answer = await ask("POST", "v1/state-evolution", { body: question, signal });
@@ -76,7 +80,10 @@ export function showFeasibility(view) {
       const sweep = await ask("POST", "v1/state-evolution/phase-diagram", { body: { ...question, x, y }, signal });
       draw = () => drawDiagram(chart, sweep, question, pick);
       draw();
-      fill(legend, "The dot is your problem; click to move it. Solid lines part the phases, and the dotted one is the target.");
+      fill(
+        legend,
+        "The dot is your problem; click to move it. Solid lines part the phases, and the dotted one is the target.",
+      );
     } catch (error) {
       if (signal.aborted) return;
       draw = () => {};
@@ -114,13 +121,19 @@ function span(field, value) {
 /** @param {Forecast} forecast */
 function tiles({ nrmse, nrmse_gaussian, phase, feasible, required }) {
   const { observed_fraction: fraction = null, snr_db: snr = null } = required ?? {};
-  const needs = [fraction !== null && `${percent(fraction)} observed`, snr !== null && `${snr.toFixed(1)} dB`].filter(Boolean);
+  const needs = [fraction !== null && `${percent(fraction)} observed`, snr !== null && `${snr.toFixed(1)} dB`].filter(
+    Boolean,
+  );
   return html(
     "dl",
     { class: "tiles" },
     tile("NRMSE", figure(nrmse), "predicted"),
     tile("Without structure", figure(nrmse_gaussian), "with Gaussian priors"),
     tile("Phase", phase, PHASES[phase] ?? ""),
-    tile("Target", feasible ? "met" : "not met", needs.length ? `needs ${needs.join(" or ")}` : "out of reach at this rank"),
+    tile(
+      "Target",
+      feasible ? "met" : "not met",
+      needs.length ? `needs ${needs.join(" or ")}` : "out of reach at this rank",
+    ),
   );
 }

@@ -25,7 +25,12 @@ export async function showJob(view, id, mayWrite, signal) {
   const [status, figures] = [html("span", { id: "status", role: "status" }), html("dl", { class: "tiles" })];
   const [notices, refusal, cards] = [html("div", { class: "stack" }), html("div"), html("div", { class: "cards" })];
   const convergence = card("NRMSE", curve.element);
-  const button = html("button", { class: "push", id: "stop", hidden: !mayWrite, click: () => cancelOrDelete().catch(complain) });
+  const button = html("button", {
+    class: "push",
+    id: "stop",
+    hidden: !mayWrite,
+    click: () => cancelOrDelete().catch(complain),
+  });
   const complain = (/** @type {unknown} */ error) => fill(refusal, failure(error));
 
   async function cancelOrDelete() {
@@ -70,7 +75,12 @@ export async function showJob(view, id, mayWrite, signal) {
     curve.add(progress);
     if (hadEnded) return;
     job = { ...job, status: "running", progress };
-    if (!isDue) setTimeout(() => (showFigures(), (isDue = false)), 100);
+    if (!isDue) {
+      setTimeout(() => {
+        isDue = false;
+        showFigures();
+      }, 100);
+    }
     isDue = true;
   }
   job = await follow(id, advance, signal);
@@ -83,8 +93,15 @@ export async function showJob(view, id, mayWrite, signal) {
 /** @param {Job} job */
 function describe({ id, spec, created_at }) {
   const choices = { U: spec.u_prior.type, V: spec.v_prior.type, channel: spec.channel.type };
-  const unusual = Object.entries(choices).flatMap(([what, type]) => (type === "gaussian" ? [] : [`${type.replace("_", " ")} ${what}`]));
-  const parts = [spec.task, ...unusual, spec.estimator === "map" && "MAP", spec.algorithm !== "big-vamp" && spec.algorithm];
+  const unusual = Object.entries(choices).flatMap((
+    [what, type],
+  ) => (type === "gaussian" ? [] : [`${type.replace("_", " ")} ${what}`]));
+  const parts = [
+    spec.task,
+    ...unusual,
+    spec.estimator === "map" && "MAP",
+    spec.algorithm !== "big-vamp" && spec.algorithm,
+  ];
   return [...parts, spec.warm_start && "warm start", when(created_at), id].filter(Boolean).join(" · ");
 }
 

@@ -18,7 +18,13 @@ export function forgetKey() {
 /** @param {boolean} wasRefused */
 export function askForKey(wasRefused) {
   asking ??= new Promise((resolve) => {
-    const input = html("input", { type: "password", name: "key", required: true, pattern: "[ -~]+", autocomplete: "off" });
+    const input = html("input", {
+      type: "password",
+      name: "key",
+      required: true,
+      pattern: "[ -~]+",
+      autocomplete: "off",
+    });
     const form = html(
       "form",
       { method: "dialog", class: "stack" },

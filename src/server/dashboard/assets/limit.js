@@ -8,7 +8,8 @@ import { ask } from "./api.js";
  * @param {AbortSignal} signal
  */
 export async function predictedError({ spec, data, result }, signal) {
-  const applies = !spec.biases && spec.task !== "implicit" && spec.channel.type === "gaussian" && spec.estimator === "mmse";
+  const applies = !spec.biases && spec.task !== "implicit" && spec.channel.type === "gaussian" &&
+    spec.estimator === "mmse";
   if (!result || !applies || data.weighted) return null;
   const { rank, u_prior, v_prior, noise_variance: noise, nrmse_basis } = result;
   const target = (result.rmse / result.nrmse) ** 2;

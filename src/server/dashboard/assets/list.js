@@ -6,7 +6,14 @@ import { shape, title, when } from "./format.js";
 
 const PAGE = 20;
 const REFRESH_MILLISECONDS = 2000;
-const FILTERS = { "": "All jobs", queued: "Queued", running: "Running", succeeded: "Succeeded", failed: "Failed", canceled: "Canceled" };
+const FILTERS = {
+  "": "All jobs",
+  queued: "Queued",
+  running: "Running",
+  succeeded: "Succeeded",
+  failed: "Failed",
+  canceled: "Canceled",
+};
 
 /** Tells the list that a job has changed. */
 export const refreshList = () => dispatchEvent(new Event("jobchange"));
@@ -25,7 +32,12 @@ export function showList(pane) {
   filter.onchange = () => turnTo([]);
   const newer = html("button", { hidden: true, click: () => turnTo(cursors.slice(0, -1)) }, "Newer");
   const older = html("button", { hidden: true, click: () => turnTo([...cursors, next]) }, "Older");
-  const top = html("div", { class: "row spread" }, filter, html("a", { class: "button primary", href: "#/" }, "New job"));
+  const top = html(
+    "div",
+    { class: "row spread" },
+    filter,
+    html("a", { class: "button primary", href: "#/" }, "New job"),
+  );
   fill(pane, top, list, html("div", { class: "row spread" }, newer, older));
 
   /** @param {string[]} page */
@@ -36,7 +48,9 @@ export function showList(pane) {
 
   async function refresh() {
     const turn = ++latest;
-    const query = Object.entries({ limit: PAGE, status: filter.value, cursor: cursors.at(-1) }).filter(([, value]) => value);
+    const query = Object.entries({ limit: PAGE, status: filter.value, cursor: cursors.at(-1) }).filter(([, value]) =>
+      value
+    );
     /** @type {{ jobs: Job[], next: string | null } | null} */
     const page = await ask("GET", `v1/jobs?${query.map((pair) => pair.join("=")).join("&")}`).catch(() => null);
     if (!page || turn !== latest) return;

@@ -13,8 +13,18 @@ const SUGGESTIONS = 30;
  * @param {AbortSignal} signal
  */
 export function recommendations(job, signal) {
-  const user = html("input", { name: "user", list: "users", required: true, placeholder: "User id", "aria-label": "User id", autocomplete: "off" });
-  const [users, answer] = [html("datalist", { id: "users" }), html("div", { class: "stack", id: "recommended", "aria-live": "polite" })];
+  const user = html("input", {
+    name: "user",
+    list: "users",
+    required: true,
+    placeholder: "User id",
+    "aria-label": "User id",
+    autocomplete: "off",
+  });
+  const [users, answer] = [
+    html("datalist", { id: "users" }),
+    html("div", { class: "stack", id: "recommended", "aria-live": "polite" }),
+  ];
   const form = html("form", { class: "row" }, user, users, html("button", {}, "Recommend"));
   form.onsubmit = (event) => {
     event.preventDefault();
@@ -26,7 +36,10 @@ export function recommendations(job, signal) {
     const turn = ++latest;
     // In a full matrix a user has seen everything.
     const body = { user: user.value, n: 8, include_seen: job.data.entries === job.data.rows * job.data.columns };
-    const parts = await ask("POST", `v1/models/${job.id}/recommend`, { body, signal }).then(table, (error) => [failure(error)]);
+    const parts = await ask("POST", `v1/models/${job.id}/recommend`, { body, signal }).then(
+      table,
+      (error) => [failure(error)],
+    );
     if (turn === latest) fill(answer, ...parts);
   }
 
@@ -67,7 +80,10 @@ function table({ items, known }) {
     const interval = html("span", { class: "interval" });
     interval.style.marginLeft = `${(100 * (score - REACH * std - low)) / span}%`;
     interval.style.width = `${(200 * REACH * std) / span}%`;
-    const cells = [html("td", {}, figure(score), html("small", {}, ` ± ${figure(REACH * std, 2)}`)), html("td", {}, interval)];
+    const cells = [
+      html("td", {}, figure(score), html("small", {}, ` ± ${figure(REACH * std, 2)}`)),
+      html("td", {}, interval),
+    ];
     return html("tr", {}, html("th", { scope: "row" }, item), ...cells);
   });
   const heads = ["Item", "Score", "90 % interval"].map((name) => html("th", { scope: "col" }, name));

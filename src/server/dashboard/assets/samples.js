@@ -40,7 +40,7 @@ export function sampleRatings() {
       if (uniform() > 0.02 + 0.3 * (1 - column / items.length) ** 4) return [];
       const stars = Math.round(3.2 + user.bias + item.bias + 0.7 * dot(user.tastes, item.tastes) + 0.5 * normal());
       return [`user-${row + 1},item-${column + 1},${Math.min(5, Math.max(1, stars))}\n`];
-    }),
+    })
   );
   return { files: { data: new File(["user,item,rating\n", lines.join("")], "sample-ratings.csv") }, spec: {} };
 }
@@ -54,8 +54,13 @@ export function sampleBinary() {
   const rank = 8;
   const [u, v] = [list(500, () => list(rank, () => Math.sign(normal()))), list(300, () => list(rank, normal))];
   const truth = u.map((row) => v.map((column) => dot(row, column)));
-  const seen = truth.map((row) => row.map((value) => (uniform() < 0.3 ? value + Math.sqrt(rank / 10) * normal() : null)));
+  const seen = truth.map((row) =>
+    row.map((value) => (uniform() < 0.3 ? value + Math.sqrt(rank / 10) * normal() : null))
+  );
   const file = (/** @type {(number | null)[][]} */ matrix) =>
-    new File([matrix.map((row) => row.map((value) => value?.toFixed(3) ?? "NA").join(",")).join("\n")], "sample-binary.csv");
+    new File(
+      [matrix.map((row) => row.map((value) => value?.toFixed(3) ?? "NA").join(",")).join("\n")],
+      "sample-binary.csv",
+    );
   return { files: { data: file(seen), truth: file(truth) }, spec: { rank, u_prior: "binary" } };
 }

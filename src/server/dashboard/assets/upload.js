@@ -2,7 +2,7 @@
 
 import { submit } from "./api.js";
 import { card, failure, field, fill, html, notice, select } from "./dom.js";
-import { CHANNELS, PRIORS, bytes, percent, rememberTitle } from "./format.js";
+import { bytes, CHANNELS, percent, PRIORS, rememberTitle } from "./format.js";
 import { refreshList } from "./list.js";
 import { sampleBinary, sampleRatings } from "./samples.js";
 
@@ -30,7 +30,8 @@ const file = (name) => html("input", { name, type: "file" });
  * @param {string} summary
  * @param {Node[]} fields
  */
-const more = (summary, ...fields) => html("details", {}, html("summary", {}, summary), html("div", { class: "fields" }, ...fields));
+const more = (summary, ...fields) =>
+  html("details", {}, html("summary", {}, summary), html("div", { class: "fields" }, ...fields));
 
 function options() {
   return [
@@ -38,7 +39,10 @@ function options() {
       "div",
       { class: "fields" },
       field("Task", select("task", TASKS)),
-      field("Rank", html("input", { name: "rank", type: "number", min: 1, max: 512, placeholder: "Chosen from the data" })),
+      field(
+        "Rank",
+        html("input", { name: "rank", type: "number", min: 1, max: 512, placeholder: "Chosen from the data" }),
+      ),
       field("Publish as", html("input", { name: "publish_as", placeholder: "No name", autocomplete: "off" })),
     ),
     more(
@@ -55,7 +59,10 @@ function options() {
     ),
     more(
       "How to read the file",
-      field("Layout", optional("layout", { triples: "Triples: an entry on each line", grid: "Grid: a row on each line" })),
+      field(
+        "Layout",
+        optional("layout", { triples: "Triples: an entry on each line", grid: "Grid: a row on each line" }),
+      ),
       field("Header", optional("header", { true: "Yes", false: "No" })),
       field("Decimal mark", optional("decimal", { ".": "Point", ",": "Comma" })),
       field("Row field", word("row_field")),
@@ -63,7 +70,10 @@ function options() {
       field("Value field", word("value_field")),
       field("Delimiter", word("delimiter")),
       field("Encoding", word("encoding")),
-      field("Duplicates", optional("duplicates", { last: "Keep the last", mean: "Average", sum: "Add up", reject: "Refuse" })),
+      field(
+        "Duplicates",
+        optional("duplicates", { last: "Keep the last", mean: "Average", sum: "Add up", reject: "Refuse" }),
+      ),
     ),
   ];
 }
@@ -85,7 +95,8 @@ function dropZone() {
   const name = html("b", {}, "Drop a file here, or choose one");
   const hint = html("small", {}, "CSV, TSV, JSON, Parquet, NumPy, SciPy or Matrix Market, as you have it");
   const zone = html("label", { class: "drop", drop }, input, name, hint);
-  zone.ondragover = zone.ondragleave = ({ type }) => zone.classList.toggle("over", type === "dragover") || true;
+  zone.ondragover = () => zone.classList.add("over");
+  zone.ondragleave = () => zone.classList.remove("over");
 
   /** @param {DragEvent} event */
   function drop({ dataTransfer }) {
@@ -140,11 +151,16 @@ export function showUpload(view, mayWrite, mostBytes, signal) {
     body.append("spec", JSON.stringify(spec));
     Object.entries(files).forEach(([name, content]) => body.append(name, content));
     const size = Object.values(files).reduce((sum, content) => sum + content.size, 0);
-    const [bar, label] = [html("progress", { "aria-label": "Upload" }), html("small", { "aria-hidden": "true" }, "Sending")];
+    const [bar, label] = [
+      html("progress", { "aria-label": "Upload" }),
+      html("small", { "aria-hidden": "true" }, "Sending"),
+    ];
     fill(state, bar, label);
     controls.disabled = true;
     try {
-      if (size > mostBytes) throw new Error(`The upload is ${bytes(size)}, and the limit is ${bytes(mostBytes)}. Gzip it, or send less.`);
+      if (size > mostBytes) {
+        throw new Error(`The upload is ${bytes(size)}, and the limit is ${bytes(mostBytes)}. Gzip it, or send less.`);
+      }
       const job = await submit(body, (share) => {
         bar.value = share;
         fill(label, share < 1 ? `Sending, ${percent(share)}` : "Reading the file");
@@ -168,7 +184,11 @@ export function showUpload(view, mayWrite, mostBytes, signal) {
   fill(
     view,
     html("h1", {}, "New job"),
-    html("p", { class: "muted" }, "Send ratings, clicks or any matrix with gaps. The rank, noise and priors are learned from it."),
+    html(
+      "p",
+      { class: "muted" },
+      "Send ratings, clicks or any matrix with gaps. The rank, noise and priors are learned from it.",
+    ),
     !mayWrite && notice("warning", "This key is read-only. It can look at jobs and models, but not submit any."),
     card("Data", form),
   );
