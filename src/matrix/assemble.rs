@@ -1,17 +1,21 @@
 //! From entries in any order to compressed sparse rows.
+//!
+//! Entries are first dealt into bands of rows, and each band is then put in order within a core's cache.
 
-use std::ops::Range;
 use std::sync::atomic::{AtomicU32, Ordering};
 
-use bytemuck::cast_vec;
+use bytemuck::{cast_slice, cast_vec};
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use super::Sparse;
+use super::band::Band;
 
 /// The least work that is worth a thread.
 const BAND_ENTRIES: usize = 1 << 15;
+/// Writing to more places than this at once overflows the processor's table of pages.
+const MOST_BANDS: usize = 256;
 
 /// What to do when the data gives one cell more than once.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
@@ -46,22 +50,25 @@ pub(crate) struct Triples {
 
 impl Triples {
     /// Sorts the entries and merges repeats. Also returns how many entries were merged away.
-    pub fn assemble(self, shape: (usize, usize), duplicates: Duplicates) -> Result<(Sparse, usize), Repeated> {
+    pub fn assemble(mut self, shape: (usize, usize), duplicates: Duplicates) -> Result<(Sparse, usize), Repeated> {
         let given = self.values.len();
-        let mut matrix = self.group_by_row(shape);
-        let tidied: Vec<_> = Band::split(&mut matrix).into_par_iter().map(|band| band.tidy(duplicates)).collect();
+        let (offsets, starts) = self.deal(shape.0);
+        let Self { rows, columns: indices, values, weights } = self;
+        let mut matrix = Sparse { columns: shape.1, offsets, indices, values, weights };
+        let bands = Band::split(&mut matrix, &rows, &starts);
+        let spans: Vec<_> = bands.into_par_iter().with_max_len(1).map(|band| band.tidy(duplicates)).collect();
 
         // Merging left a gap at the end of each band.
-        let (mut row, mut kept) = (0, 0);
-        for band in tidied {
-            let (rows, span) = band?;
+        let mut kept = 0;
+        for (band, span) in starts.windows(2).zip(spans) {
+            let span = span?;
             if span.start > kept {
                 matrix.indices.copy_within(span.clone(), kept);
                 matrix.values.copy_within(span.clone(), kept);
                 matrix.weights.iter_mut().for_each(|weights| weights.copy_within(span.clone(), kept));
             }
-            matrix.offsets[row + 1..][..rows].iter_mut().for_each(|end| *end += kept);
-            (row, kept) = (row + rows, kept + span.len());
+            matrix.offsets[band[0] + 1..=band[1]].iter_mut().for_each(|end| *end += kept);
+            kept += span.len();
         }
         cut(&mut matrix.indices, kept);
         cut(&mut matrix.values, kept);
@@ -69,191 +76,70 @@ impl Triples {
         Ok((matrix, given - kept))
     }
 
-    /// A stable counting sort that moves one array at a time, so that only one is ever held twice.
-    fn group_by_row(self, (rows, columns): (usize, usize)) -> Sparse {
-        // Each share of the entries has a cursor for every row, which must stay small beside the entries.
+    /// Brings each band's entries together, in order of arrival. Gives the offsets of the rows, and the row that
+    /// each band starts at. One array moves at a time, so only one is ever held twice.
+    fn deal(&mut self, rows: usize) -> (Vec<usize>, Vec<usize>) {
+        // Each share of the entries has a count for every row, which must stay small beside the entries.
         let shares = (self.rows.len() / (16 * rows).max(BAND_ENTRIES)).clamp(1, rayon::current_num_threads());
         let share = self.rows.len().div_ceil(shares).max(1);
         let count = |share: &[u32]| {
             let mut counts = vec![0; rows];
-            share.chunk_by(|a, b| a == b).for_each(|run| counts[run[0] as usize] += run.len());
+            share.iter().for_each(|&row| counts[row as usize] += 1);
             counts
         };
-        let mut cursors: Vec<Vec<usize>> = self.rows.par_chunks(share).map(count).collect();
+        let counts: Vec<Vec<usize>> = self.rows.par_chunks(share).map(count).collect();
         let mut offsets = vec![0; rows + 1];
-        for row in 0..rows {
-            let place = |start, cursors: &mut Vec<usize>| start + std::mem::replace(&mut cursors[row], start);
-            offsets[row + 1] = cursors.iter_mut().fold(offsets[row], place);
-        }
+        (0..rows).for_each(|row| offsets[row + 1] = counts.iter().fold(offsets[row], |sum, counts| sum + counts[row]));
+        let starts = band_starts(&offsets);
         if self.rows.is_sorted() {
-            return Sparse { columns, offsets, indices: self.columns, values: self.values, weights: self.weights };
+            return (offsets, starts);
         }
-        let group = |items: Vec<u32>| scatter(items, &self.rows, share, &cursors);
-        let indices = group(self.columns);
-        let values = cast_vec(group(cast_vec(self.values)));
-        let weights = self.weights.map(|weights| cast_vec(group(cast_vec(weights))));
-        Sparse { columns, offsets, indices, values, weights }
+
+        let (mut band_of, mut cursors) = (vec![0; rows], vec![[0; MOST_BANDS]; counts.len()]);
+        for (band, span) in starts.windows(2).enumerate() {
+            band_of[span[0]..span[1]].fill(band as u8);
+            let mut next = offsets[span[0]];
+            for (cursors, counts) in cursors.iter_mut().zip(&counts) {
+                cursors[band] = next;
+                next += counts[span[0]..span[1]].iter().sum::<usize>();
+            }
+        }
+        // No two items go to one place. The atomics, which are plain stores here, only let threads share the array.
+        let scatter = |items: &[u32], spare: Vec<u32>| -> Vec<u32> {
+            let dealt: Vec<_> = spare.into_iter().map(AtomicU32::new).collect();
+            let shares = (items.par_chunks(share), self.rows.par_chunks(share), cursors.clone());
+            shares.into_par_iter().for_each(|(items, rows, mut cursors)| {
+                for (&item, &row) in items.iter().zip(rows) {
+                    let next = &mut cursors[usize::from(band_of[row as usize])];
+                    dealt[*next].store(item, Ordering::Relaxed);
+                    *next += 1;
+                }
+            });
+            dealt.into_iter().map(AtomicU32::into_inner).collect()
+        };
+        let columns = scatter(&self.columns, vec![0; self.rows.len()]);
+        let mut spare = std::mem::replace(&mut self.columns, columns);
+        for floats in [&mut self.values].into_iter().chain(&mut self.weights) {
+            let dealt = scatter(cast_slice(floats), spare);
+            spare = cast_vec(std::mem::replace(floats, cast_vec(dealt)));
+        }
+        self.rows = scatter(&self.rows, spare);
+        (offsets, starts)
     }
+}
+
+/// The first row of each band, and then the number of rows. The bands have about equally many entries.
+fn band_starts(offsets: &[usize]) -> Vec<usize> {
+    let rows = offsets.len() - 1;
+    let least = BAND_ENTRIES.max(offsets[rows] / MOST_BANDS + 1);
+    let next =
+        |&row: &usize| (row < rows).then(|| offsets[..rows].partition_point(|&start| start < offsets[row] + least));
+    std::iter::successors(Some(0), next).collect()
 }
 
 fn cut<T>(items: &mut Vec<T>, length: usize) {
     items.truncate(length);
     items.shrink_to_fit();
-}
-
-/// No two items go to one place. The atomics, which are plain stores here, only let threads share the array.
-fn scatter(items: Vec<u32>, rows: &[u32], share: usize, cursors: &[Vec<usize>]) -> Vec<u32> {
-    let grouped: Vec<_> = items.par_iter().map(|_| AtomicU32::new(0)).collect();
-    (items.par_chunks(share), rows.par_chunks(share), cursors).into_par_iter().for_each(|(items, rows, cursors)| {
-        let mut next = cursors.clone();
-        for (&item, &row) in items.iter().zip(rows) {
-            grouped[next[row as usize]].store(item, Ordering::Relaxed);
-            next[row as usize] += 1;
-        }
-    });
-    drop(items);
-    grouped.into_iter().map(AtomicU32::into_inner).collect()
-}
-
-/// Neighbouring rows, which one thread puts in order.
-struct Band<'a> {
-    first_row: usize,
-    first_entry: usize,
-    columns: usize,
-    ends: &'a mut [usize],
-    indices: &'a mut [u32],
-    values: &'a mut [f32],
-    /// Empty where there are none.
-    weights: &'a mut [f32],
-}
-
-impl<'a> Band<'a> {
-    fn split(matrix: &'a mut Sparse) -> Vec<Self> {
-        let (mut ends, mut indices, mut values) = (&mut matrix.offsets[1..], &mut *matrix.indices, &mut *matrix.values);
-        let mut weights = matrix.weights.as_deref_mut().unwrap_or_default();
-        let (mut bands, mut first_row, mut first_entry) = (Vec::new(), 0, 0);
-        while !ends.is_empty() {
-            let rows = ends.len().min(ends.partition_point(|&end| end < first_entry + BAND_ENTRIES) + 1);
-            let entries = ends[rows - 1] - first_entry;
-            bands.push(Self {
-                first_row,
-                first_entry,
-                columns: matrix.columns,
-                ends: ends.split_off_mut(..rows).unwrap_or_default(),
-                indices: indices.split_off_mut(..entries).unwrap_or_default(),
-                values: values.split_off_mut(..entries).unwrap_or_default(),
-                weights: weights.split_off_mut(..entries).unwrap_or_default(),
-            });
-            (first_row, first_entry) = (first_row + rows, first_entry + entries);
-        }
-        bands
-    }
-
-    /// Sorts and merges each row, and makes the ends count from the band's start.
-    /// Gives the number of rows, and where in the matrix the entries that are left lie.
-    fn tidy(mut self, duplicates: Duplicates) -> Result<(usize, Range<usize>), Repeated> {
-        let (mut entries, mut ranks, mut keys) = (Vec::new(), Ranks::default(), Vec::new());
-        let (mut start, mut kept) = (0, 0);
-        for row in 0..self.ends.len() {
-            let span = start..self.ends[row] - self.first_entry;
-            start = span.end;
-            let indices = &self.indices[span.clone()];
-            if span.start == kept && indices.is_sorted_by(|a, b| a < b) {
-                kept = span.end;
-            } else if ranks.mark(indices, self.columns) {
-                entries.clear();
-                entries.extend(span.map(|at| self.read(at)));
-                entries.iter().for_each(|&entry| self.write(entry, kept + ranks.of(entry.column)));
-                kept += entries.len();
-            } else {
-                // Repeats stay in order of arrival.
-                keys.clear();
-                keys.extend(indices.iter().zip(0..).map(|(&column, at): (_, u64)| u64::from(column) << 32 | at));
-                keys.sort_unstable();
-                entries.clear();
-                entries.extend(keys.iter().map(|&key| self.read(span.start + key as u32 as usize)));
-                for run in entries.chunk_by(|a, b| a.column == b.column) {
-                    let repeated = Repeated { row: self.first_row + row, column: run[0].column as usize };
-                    self.write(Entry::merge(run, duplicates).ok_or(repeated)?, kept);
-                    kept += 1;
-                }
-            }
-            self.ends[row] = kept;
-        }
-        Ok((self.ends.len(), self.first_entry..self.first_entry + kept))
-    }
-
-    fn read(&self, at: usize) -> Entry {
-        Entry { column: self.indices[at], value: self.values[at], weight: self.weights.get(at).copied().unwrap_or(1.0) }
-    }
-
-    fn write(&mut self, entry: Entry, at: usize) {
-        self.indices[at] = entry.column;
-        self.values[at] = entry.value;
-        if let Some(weight) = self.weights.get_mut(at) {
-            *weight = entry.weight;
-        }
-    }
-}
-
-/// Sorts a row without comparisons: a column's place is the number of marked bits below its own.
-#[derive(Default)]
-struct Ranks {
-    bits: Vec<u64>,
-    /// The bits in all earlier words.
-    before: Vec<u32>,
-}
-
-impl Ranks {
-    /// False if a column repeats, or if the row is too sparse for this to pay.
-    fn mark(&mut self, indices: &[u32], columns: usize) -> bool {
-        let words = columns.div_ceil(64);
-        if words > 4 * indices.len() {
-            return false;
-        }
-        self.bits.clear();
-        self.bits.resize(words, 0);
-        indices.iter().for_each(|&column| self.bits[column as usize / 64] |= 1 << (column % 64));
-        let mut marked = 0;
-        self.before.clear();
-        self.before.extend(self.bits.iter().map(|word| {
-            marked += word.count_ones();
-            marked - word.count_ones()
-        }));
-        marked as usize == indices.len()
-    }
-
-    fn of(&self, column: u32) -> usize {
-        let word = column as usize / 64;
-        (self.before[word] + (self.bits[word] & ((1 << (column % 64)) - 1)).count_ones()) as usize
-    }
-}
-
-#[derive(Clone, Copy)]
-struct Entry {
-    column: u32,
-    value: f32,
-    weight: f32,
-}
-
-impl Entry {
-    /// One entry for a cell's values, or `None` where repeats are refused.
-    fn merge(run: &[Self], duplicates: Duplicates) -> Option<Self> {
-        let last = *run.last()?;
-        let total = |part: fn(&Self) -> f64| run.iter().map(part).sum::<f64>();
-        let narrow = |wide: f64| (wide as f32).clamp(f32::MIN, f32::MAX);
-        match duplicates {
-            _ if run.len() == 1 => Some(last),
-            Duplicates::Last => Some(last),
-            Duplicates::Reject => None,
-            Duplicates::Sum => Some(Self { value: narrow(total(|entry| entry.value.into())), ..last }),
-            Duplicates::Mean => {
-                let weight = total(|entry| entry.weight.into());
-                let value = total(|entry| f64::from(entry.value) * f64::from(entry.weight)) / weight;
-                Some(Self { value: narrow(value), weight: narrow(weight), ..last })
-            }
-        }
-    }
 }
 
 #[cfg(test)]

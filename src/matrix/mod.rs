@@ -1,6 +1,7 @@
 //! Observed entries, dense or sparse, and the linear algebra that works on them.
 
 mod assemble;
+mod band;
 pub(crate) mod kernels;
 mod observations;
 mod product;

@@ -1,0 +1,157 @@
+//! Puts the entries of some rows in order, and merges those that name the same cell.
+
+use std::ops::Range;
+
+use super::Sparse;
+use super::assemble::{Duplicates, Repeated};
+
+/// Neighbouring rows, which one thread puts in order.
+pub(super) struct Band<'a> {
+    first_row: usize,
+    first_entry: usize,
+    columns: usize,
+    ends: &'a mut [usize],
+    rows: &'a [u32],
+    indices: &'a mut [u32],
+    values: &'a mut [f32],
+    /// Empty where there are none.
+    weights: &'a mut [f32],
+}
+
+impl<'a> Band<'a> {
+    /// Cuts a matrix at the rows in `starts`. `rows` has each entry's row.
+    pub fn split(matrix: &'a mut Sparse, rows: &'a [u32], starts: &[usize]) -> Vec<Self> {
+        let (mut ends, mut indices, mut values) = (&mut matrix.offsets[1..], &mut *matrix.indices, &mut *matrix.values);
+        let (mut weights, mut first_entry) = (matrix.weights.as_deref_mut().unwrap_or_default(), 0);
+        let band = |span: &[usize]| {
+            let entries = ends[span[1] - span[0] - 1] - first_entry;
+            let band = Self {
+                first_row: span[0],
+                first_entry,
+                columns: matrix.columns,
+                ends: ends.split_off_mut(..span[1] - span[0]).unwrap_or_default(),
+                rows: &rows[first_entry..][..entries],
+                indices: indices.split_off_mut(..entries).unwrap_or_default(),
+                values: values.split_off_mut(..entries).unwrap_or_default(),
+                weights: weights.split_off_mut(..entries).unwrap_or_default(),
+            };
+            first_entry += entries;
+            band
+        };
+        starts.windows(2).map(band).collect()
+    }
+
+    /// Sorts and merges each row, and makes the ends count from the band's start.
+    /// Gives the place in the matrix of the entries that are left.
+    pub fn tidy(mut self, duplicates: Duplicates) -> Result<Range<usize>, Repeated> {
+        self.ends.iter_mut().for_each(|end| *end -= self.first_entry);
+        let (mut entries, mut ranks) = (self.by_row(), Ranks::default());
+        let (mut start, mut kept) = (0, 0);
+        for row in 0..self.ends.len() {
+            let entries = &mut entries[start..self.ends[row]];
+            start = self.ends[row];
+            match ranks.mark(entries, self.columns) {
+                // A later value for a cell lands on the earlier one.
+                Some(cells) if cells == entries.len() || duplicates == Duplicates::Last => {
+                    entries.iter().for_each(|&entry| self.write(entry, kept + ranks.of(entry.column)));
+                    kept += cells;
+                }
+                _ => {
+                    // The sort is stable, so repeats stay in order of arrival.
+                    entries.sort_by_key(|entry| entry.column);
+                    for run in entries.chunk_by(|a, b| a.column == b.column) {
+                        let repeated = Repeated { row: self.first_row + row, column: run[0].column as usize };
+                        self.write(Entry::merge(run, duplicates).ok_or(repeated)?, kept);
+                        kept += 1;
+                    }
+                }
+            }
+            self.ends[row] = kept;
+        }
+        Ok(self.first_entry..self.first_entry + kept)
+    }
+
+    /// The entries row after row, and within a row in order of arrival.
+    fn by_row(&self) -> Vec<Entry> {
+        let mut next = [&[0], &*self.ends].concat();
+        let mut entries = vec![Entry::default(); self.rows.len()];
+        for (at, &row) in self.rows.iter().enumerate() {
+            let next = &mut next[row as usize - self.first_row];
+            entries[*next] = self.read(at);
+            *next += 1;
+        }
+        entries
+    }
+
+    fn read(&self, at: usize) -> Entry {
+        Entry { column: self.indices[at], value: self.values[at], weight: self.weights.get(at).copied().unwrap_or(1.0) }
+    }
+
+    fn write(&mut self, entry: Entry, at: usize) {
+        self.indices[at] = entry.column;
+        self.values[at] = entry.value;
+        if let Some(weight) = self.weights.get_mut(at) {
+            *weight = entry.weight;
+        }
+    }
+}
+
+/// Sorts a row without comparisons: a column's place is the number of marked bits below its own.
+#[derive(Default)]
+struct Ranks {
+    bits: Vec<u64>,
+    /// The bits in all earlier words.
+    before: Vec<u32>,
+}
+
+impl Ranks {
+    /// Counts the distinct columns, unless the row is too sparse for this to pay.
+    fn mark(&mut self, entries: &[Entry], columns: usize) -> Option<usize> {
+        let words = columns.div_ceil(64);
+        if words > 4 * entries.len() {
+            return None;
+        }
+        self.bits.clear();
+        self.bits.resize(words, 0);
+        entries.iter().for_each(|&Entry { column, .. }| self.bits[column as usize / 64] |= 1 << (column % 64));
+        let mut marked = 0;
+        self.before.clear();
+        self.before.extend(self.bits.iter().map(|word| {
+            marked += word.count_ones();
+            marked - word.count_ones()
+        }));
+        Some(marked as usize)
+    }
+
+    fn of(&self, column: u32) -> usize {
+        let word = column as usize / 64;
+        (self.before[word] + (self.bits[word] & ((1 << (column % 64)) - 1)).count_ones()) as usize
+    }
+}
+
+#[derive(Clone, Copy, Default)]
+struct Entry {
+    column: u32,
+    value: f32,
+    weight: f32,
+}
+
+impl Entry {
+    /// One entry for a cell's values, or `None` where repeats are refused.
+    fn merge(run: &[Self], duplicates: Duplicates) -> Option<Self> {
+        let last = *run.last()?;
+        let total = |part: fn(&Self) -> f64| run.iter().map(part).sum::<f64>();
+        let narrow = |wide: f64| (wide as f32).clamp(f32::MIN, f32::MAX);
+        match duplicates {
+            _ if run.len() == 1 => Some(last),
+            Duplicates::Last => Some(last),
+            Duplicates::Reject => None,
+            Duplicates::Sum => Some(Self { value: narrow(total(|entry| entry.value.into())), ..last }),
+            Duplicates::Mean => {
+                let weight = total(|entry| entry.weight.into());
+                let value = total(|entry| f64::from(entry.value) * f64::from(entry.weight)) / weight;
+                Some(Self { value: narrow(value), weight: narrow(weight), ..last })
+            }
+        }
+    }
+}
