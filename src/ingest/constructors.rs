@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use ndarray::Array2;
 
 use super::parsed::{Cells, Parsed};
-use super::table::{Batch, Cell, Entries, Entry, narrow};
+use super::table::{Batch, Cell, Entries, Entry, Id, narrow};
 use super::{DataReport, Dataset, Limits, ReadError, ReadOptions, Sources, read};
 use crate::matrix::Duplicates;
 use crate::solver::Task;
@@ -61,8 +61,14 @@ impl Dataset {
         let mut batch = Batch::default();
         for (at, (row, column, value)) in entries.into_iter().enumerate() {
             let (row, column) = (Cell::Text(row.to_string().into()), Cell::Text(column.to_string().into()));
-            let checked =
-                || Ok(Entry { row: row.id()?, column: column.id()?, value: narrow(value.into())?, weight: None });
+            let checked = || {
+                Ok(Entry {
+                    row: Id::Text(row.id()?),
+                    column: Id::Text(column.id()?),
+                    value: narrow(value.into())?,
+                    weight: None,
+                })
+            };
             let entry = checked().map_err(|error: ReadError| error.at(format_args!("entry {}", at + 1)))?;
             batch.push((!value.is_nan()).then_some(entry));
         }

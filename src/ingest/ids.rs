@@ -41,7 +41,9 @@ impl Ids {
 
     /// The position of an id.
     pub fn find(&self, id: &str) -> Option<u32> {
-        if let Some(number) = plain_number(id.as_bytes()).filter(|&number| number < self.numbered) {
+        if self.numbered > 0
+            && let Some(number) = plain_number(id.as_bytes()).filter(|&number| number < self.numbered)
+        {
             return Some(number);
         }
         let named = self.table.find(self.hasher.hash_one(id), |&at| slice(&self.text, &self.ends, at) == id)?;
@@ -119,6 +121,7 @@ impl<S: AsRef<str>> FromIterator<S> for Ids {
     }
 }
 
+#[inline]
 fn slice<'a>(text: &'a str, ends: &[usize], at: u32) -> &'a str {
     let start = at.checked_sub(1).map_or(0, |before| ends[before as usize]);
     &text[start..ends[at as usize]]

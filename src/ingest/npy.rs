@@ -8,7 +8,7 @@ use half::f16;
 use ndarray::Array2;
 
 use super::parsed::{Cells, Parsed};
-use super::table::{Cell, Decimal, LineSink, excerpt, narrow};
+use super::table::{Cell, LineSink, excerpt};
 use super::{DataReport, Layout, Limits, ReadError};
 
 const MAX_HEADER_BYTES: usize = 1 << 16;
@@ -68,27 +68,22 @@ impl<R: Read> Npy<R> {
     }
 
     /// Every item, converted, in row-major order.
-    pub fn into_vec<T: Clone + Default>(
-        mut self,
-        limits: &Limits,
-        convert: impl Fn(Cell<'static>) -> Result<T, ReadError>,
-    ) -> Result<Vec<T>, ReadError> {
+    pub fn into_vec<T: Item>(mut self, limits: &Limits) -> Result<Vec<T>, ReadError> {
         let count = self.shape.iter().fold(1u64, |count, &side| count.saturating_mul(side));
         limits.check_memory(count.saturating_mul(size_of::<T>() as u64))?;
         let count = count as usize;
-        let (integer, real) = (|number: i64| convert(Cell::Integer(number)), |number: f64| convert(Cell::Real(number)));
         match self.kind {
-            ('b' | 'u', 1) => self.read(count, |bytes| integer(u8::from_le_bytes(bytes).into())),
-            ('u', 2) => self.read(count, |bytes| integer(u16::from_le_bytes(bytes).into())),
-            ('u', 4) => self.read(count, |bytes| integer(u32::from_le_bytes(bytes).into())),
-            ('u', 8) => self.read(count, |bytes| convert(Cell::unsigned(u64::from_le_bytes(bytes)))),
-            ('i', 1) => self.read(count, |bytes| integer(i8::from_le_bytes(bytes).into())),
-            ('i', 2) => self.read(count, |bytes| integer(i16::from_le_bytes(bytes).into())),
-            ('i', 4) => self.read(count, |bytes| integer(i32::from_le_bytes(bytes).into())),
-            ('i', 8) => self.read(count, |bytes| integer(i64::from_le_bytes(bytes))),
-            ('f', 2) => self.read(count, |bytes| real(f16::from_le_bytes(bytes).into())),
-            ('f', 4) => self.read(count, |bytes| real(f32::from_le_bytes(bytes).into())),
-            ('f', 8) => self.read(count, |bytes| real(f64::from_le_bytes(bytes))),
+            ('b' | 'u', 1) => self.read(count, |bytes| T::integer(u8::from_le_bytes(bytes).into())),
+            ('u', 2) => self.read(count, |bytes| T::integer(u16::from_le_bytes(bytes).into())),
+            ('u', 4) => self.read(count, |bytes| T::integer(u32::from_le_bytes(bytes).into())),
+            ('u', 8) => self.read(count, |bytes| T::unsigned(u64::from_le_bytes(bytes))),
+            ('i', 1) => self.read(count, |bytes| T::integer(i8::from_le_bytes(bytes).into())),
+            ('i', 2) => self.read(count, |bytes| T::integer(i16::from_le_bytes(bytes).into())),
+            ('i', 4) => self.read(count, |bytes| T::integer(i32::from_le_bytes(bytes).into())),
+            ('i', 8) => self.read(count, |bytes| T::integer(i64::from_le_bytes(bytes))),
+            ('f', 2) => self.read(count, |bytes| T::real(f16::from_le_bytes(bytes).into())),
+            ('f', 4) => self.read(count, |bytes| T::real(f32::from_le_bytes(bytes).into())),
+            ('f', 8) => self.read(count, |bytes| T::real(f64::from_le_bytes(bytes))),
             ('f', 16) => {
                 Err(ReadError::Invalid("numpy.longdouble differs between machines; save the array as float64".into()))
             }
@@ -100,10 +95,10 @@ impl<R: Read> Npy<R> {
         }
     }
 
-    fn read<const SIZE: usize, T: Clone + Default>(
+    fn read<const SIZE: usize, T: Item>(
         &mut self,
         count: usize,
-        convert: impl Fn([u8; SIZE]) -> Result<T, ReadError>,
+        convert: impl Fn([u8; SIZE]) -> T,
     ) -> Result<Vec<T>, ReadError> {
         let (mut items, mut chunk) = (Vec::new(), vec![[0; SIZE]; CHUNK_ITEMS]);
         let mut places = (self.is_fortran && self.shape.len() > 1).then(|| FortranPlaces::new(&self.shape));
@@ -115,12 +110,15 @@ impl<R: Read> Npy<R> {
             if self.is_big_endian {
                 chunk.iter_mut().for_each(|bytes| bytes.reverse());
             }
-            for (at, &bytes) in chunk.iter().enumerate() {
-                let item = convert(bytes).map_err(|error| error.at(self.place((first + at) as u64)))?;
-                match &mut places {
-                    Some(places) => items[places.next()] = item,
-                    None => items.push(item),
-                }
+            let converted = || chunk.iter().map(|&bytes| convert(bytes));
+            // Without an early exit, the check vectorises.
+            if !converted().fold(true, |all, item| all & item.is_usable()) {
+                let at = first + converted().take_while(T::is_usable).count();
+                return Err(ReadError::Invalid(T::COMPLAINT.into()).at(self.place(at as u64)));
+            }
+            match &mut places {
+                Some(places) => converted().for_each(|item| items[places.next()] = item),
+                None => items.extend(converted()),
             }
         }
         // Reaching the end is what makes gzip and zip verify their checksums.
@@ -150,7 +148,7 @@ impl<R: Read> Npy<R> {
     pub fn into_matrix(self, limits: &Limits, report: &mut DataReport) -> Result<Parsed, ReadError> {
         let shape = self.matrix_shape(limits)?;
         let values =
-            Array2::from_shape_vec(shape, self.into_vec(limits, value)?).expect("as many items as the shape says");
+            Array2::from_shape_vec(shape, self.into_vec::<f32>(limits)?).expect("as many items as the shape says");
         let are_ids = |column: usize| values.column(column).iter().all(|id| id.fract() == 0.0 && *id >= 0.0);
         if shape.1 == 3 && shape.0 > 20 && are_ids(0) && are_ids(1) {
             report
@@ -164,7 +162,7 @@ impl<R: Read> Npy<R> {
     /// Gives a sink each row, after its number where `numbered`.
     pub fn into_lines(self, numbered: bool, limits: &Limits, sink: &mut impl LineSink) -> Result<(), ReadError> {
         let (_, columns) = self.matrix_shape(limits)?;
-        for (row, line) in self.into_vec(limits, Ok)?.chunks(columns).enumerate() {
+        for (row, line) in self.into_vec(limits)?.chunks(columns).enumerate() {
             let number = [Cell::Integer(row as i64)];
             sink.push(&[&number[..usize::from(numbered)], line].concat())?;
         }
@@ -198,12 +196,72 @@ impl FortranPlaces {
     }
 }
 
-/// An item as a value, which is NaN where it is missing.
-#[inline]
-pub(super) fn value(item: Cell<'_>) -> Result<f32, ReadError> {
-    match item {
-        Cell::Real(number) => narrow(number),
-        Cell::Integer(number) => Ok(number as f32),
-        other => other.value(Decimal::Point),
+/// What the items of an array can be read as.
+pub(super) trait Item: Clone + Default {
+    /// What is wrong with one that is not usable.
+    const COMPLAINT: &str = "";
+
+    fn integer(number: i64) -> Self;
+    fn unsigned(number: u64) -> Self;
+    fn real(number: f64) -> Self;
+
+    fn is_usable(&self) -> bool {
+        true
+    }
+}
+
+/// A value, which is NaN where it is missing.
+impl Item for f32 {
+    const COMPLAINT: &str = "infinity, or a number beyond 3.4e38, is not a usable value; scale it down, or make it NaN";
+
+    fn integer(number: i64) -> Self {
+        number as Self
+    }
+
+    fn unsigned(number: u64) -> Self {
+        number as Self
+    }
+
+    fn real(number: f64) -> Self {
+        number as Self
+    }
+
+    fn is_usable(&self) -> bool {
+        !self.is_infinite()
+    }
+}
+
+/// A position or a size.
+impl Item for i64 {
+    const COMPLAINT: &str = "a position or size of the sparse matrix is not an integer of 63 bits";
+
+    fn integer(number: i64) -> Self {
+        number
+    }
+
+    fn unsigned(number: u64) -> Self {
+        number.try_into().unwrap_or(Self::MIN)
+    }
+
+    fn real(_: f64) -> Self {
+        Self::MIN
+    }
+
+    fn is_usable(&self) -> bool {
+        *self != Self::MIN
+    }
+}
+
+impl Item for Cell<'static> {
+    fn integer(number: i64) -> Self {
+        Self::Integer(number)
+    }
+
+    fn unsigned(number: u64) -> Self {
+        Cell::unsigned(number)
+    }
+
+    fn real(number: f64) -> Self {
+        Self::Real(number)
     }
 }

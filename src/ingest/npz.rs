@@ -6,9 +6,9 @@ use std::io::Read;
 use zip::ZipArchive;
 
 use super::coordinates::Coordinates;
-use super::npy::{self, Npy};
+use super::npy::Npy;
 use super::parsed::Parsed;
-use super::table::{Cell, excerpt};
+use super::table::excerpt;
 use super::{DataReport, Limits, ReadError};
 
 const MAX_ARRAYS: usize = 100;
@@ -25,7 +25,7 @@ pub(super) fn read(file: File, limits: &Limits, report: &mut DataReport) -> Resu
     let data_shape = archive.open("data")?.shape;
     // Three arrays are held beside the entries.
     limits.check_entries(data_shape.iter().fold(3, |count: u64, &side| count.saturating_mul(side)), 0)?;
-    let data = archive.open("data")?.into_vec(limits, npy::value)?;
+    let data = archive.open("data")?.into_vec::<f32>(limits)?;
     let form = archive.open("format")?.into_word()?;
     match (form.as_str(), &data_shape[..]) {
         ("csr", [_]) => archive.compressed(data.len(), |row, column, at| entries.push(row, column, data[at]))?,
@@ -53,7 +53,7 @@ pub(super) fn read(file: File, limits: &Limits, report: &mut DataReport) -> Resu
             (0..data.len()).try_for_each(|at| entries.push(rows[at], columns[at], data[at]))?;
         }
         ("dia", &[diagonals, length]) => {
-            let offsets = archive.open("offsets")?.into_vec(limits, integer)?;
+            let offsets = archive.open("offsets")?.into_vec::<i64>(limits)?;
             if offsets.len() as u64 != diagonals {
                 return Err(inconsistent());
             }
@@ -76,10 +76,6 @@ fn inconsistent() -> ReadError {
     )
 }
 
-fn integer(item: Cell<'_>) -> Result<i64, ReadError> {
-    if let Cell::Integer(number) = item { Ok(number) } else { Err(inconsistent()) }
-}
-
 struct Archive {
     zip: ZipArchive<File>,
     limits: Limits,
@@ -96,7 +92,8 @@ impl Archive {
 
     fn indices(&mut self, name: &str) -> Result<Vec<u64>, ReadError> {
         let limits = Limits { max_memory: self.limits.max_memory / 2, ..self.limits };
-        self.open(name)?.into_vec(&limits, |item| integer(item)?.try_into().map_err(|_| inconsistent()))
+        let numbers = self.open(name)?.into_vec::<i64>(&limits)?;
+        if numbers.iter().any(|&number| number < 0) { Err(inconsistent()) } else { Ok(bytemuck::cast_vec(numbers)) }
     }
 
     /// Visits `(outer, inner, position)` for each of `count` items in compressed rows or columns.

@@ -3,6 +3,7 @@
 use std::time::Instant;
 
 use ndarray::Array2;
+use rayon::prelude::*;
 
 use super::table::{excerpt, simplified};
 use super::{DataReport, Dataset, Format, Ids, Limits, ReadError, Targets};
@@ -33,7 +34,8 @@ impl Parsed {
         let Self { cells, row_ids, column_ids } = self;
         let observations = match cells {
             Cells::Grid(values) => {
-                let missing = values.iter().filter(|value| value.is_nan()).count();
+                let count = |part: &[f32]| part.iter().map(|value| u32::from(value.is_nan())).sum::<u32>() as usize;
+                let missing = values.as_slice().expect("row-major").par_chunks(1 << 16).map(count).sum::<usize>();
                 report.missing += missing;
                 if missing == 0 {
                     Observations::Dense(values)

@@ -1,6 +1,6 @@
 //! Collects entries, and numbers their ids in order of first appearance.
 
-use super::Entry;
+use super::{Entry, Id};
 use crate::ingest::ids::plain_number;
 use crate::ingest::parsed::{Cells, Parsed};
 use crate::ingest::{DataReport, Ids, Layout, Limits, ReadError};
@@ -18,7 +18,15 @@ struct Keys {
 }
 
 impl Keys {
-    fn push(&mut self, id: &str) {
+    fn push(&mut self, id: &Id<'_>) {
+        match id {
+            Id::Integer(number) if (0..SMALL_IDS.into()).contains(number) => self.keys.push(*number as u32),
+            Id::Integer(number) => self.push_text(&number.to_string()),
+            Id::Text(text) => self.push_text(text),
+        }
+    }
+
+    fn push_text(&mut self, id: &str) {
         let small = plain_number(id.as_bytes()).filter(|&number| number < SMALL_IDS);
         self.keys.push(small.unwrap_or_else(|| SMALL_IDS + self.names.intern(id)));
     }
@@ -35,6 +43,11 @@ pub(crate) struct Batch {
 }
 
 impl Batch {
+    pub fn with_capacity(entries: usize) -> Self {
+        let keys = || Keys { keys: Vec::with_capacity(entries), names: Ids::default() };
+        Self { rows: keys(), columns: keys(), values: Vec::with_capacity(entries), ..Self::default() }
+    }
+
     pub fn len(&self) -> usize {
         self.values.len() + self.missing
     }

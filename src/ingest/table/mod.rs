@@ -15,7 +15,7 @@ pub(super) use grid::Grid;
 pub(super) use layout::{choose_layout, label_column};
 pub(super) use number::{Decimal, narrow};
 pub(super) use profile::Profile;
-pub(super) use roles::{Entry, Roles, is_id_name, names_both_ids, simplified};
+pub(super) use roles::{Entry, Id, Roles, is_id_name, names_both_ids, simplified};
 pub(super) use sink::{LineSink, MatrixSink};
 
 /// The most columns that a table may have.

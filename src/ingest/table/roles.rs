@@ -44,11 +44,18 @@ pub(crate) fn names_both_ids(names: &[impl AsRef<str>]) -> bool {
         && (is_short_form || [ROW_NAMES, COLUMN_NAMES, VALUE_NAMES].into_iter().filter(|list| has(list)).count() >= 2)
 }
 
+/// An id that came as an integer is not spelled out for every entry.
+#[derive(Debug)]
+pub(crate) enum Id<'a> {
+    Integer(i64),
+    Text(Cow<'a, str>),
+}
+
 /// One line of a table of triples.
 #[derive(Debug)]
 pub(crate) struct Entry<'a> {
-    pub row: Cow<'a, str>,
-    pub column: Cow<'a, str>,
+    pub row: Id<'a>,
+    pub column: Id<'a>,
     pub value: f32,
     pub weight: Option<f32>,
 }
@@ -127,11 +134,11 @@ impl Roles {
     pub fn entry<'a>(&self, line: &'a [Cell<'_>], decimal: Decimal) -> Result<Option<Entry<'a>>, ReadError> {
         let cell = |at: usize| line.get(at).unwrap_or(&Cell::Null);
         let id = |side: usize| match cell(self.ids[side]) {
-            cell if self.pointed_ids[side] => match cell.number(Decimal::Point) {
-                Some(number) => Cell::Real(number).id().map(|id| Cow::Owned(id.into_owned())),
-                None => cell.id(),
+            Cell::Integer(number) => Ok(Id::Integer(*number)),
+            cell => match self.pointed_ids[side].then(|| cell.number(Decimal::Point)).flatten() {
+                Some(number) => Cell::Real(number).id().map(|id| Id::Text(id.into_owned().into())),
+                None => cell.id().map(Id::Text),
             },
-            cell => cell.id(),
         };
         let value = self.value.map_or(Ok(1.0), |at| cell(at).value(decimal))?;
         if value.is_nan() {

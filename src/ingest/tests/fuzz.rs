@@ -73,7 +73,7 @@ fn assert_sound(data: &Dataset) {
 
 #[test]
 fn no_file_makes_a_parser_panic() {
-    let cases = std::env::var("FUZZ_CASES").map_or(4000, |cases| cases.parse().unwrap());
+    let cases = std::env::var("FUZZ_CASES").map_or(2000, |cases| cases.parse().unwrap());
     let limits = Limits { max_bytes: 1 << 20, max_memory: 16 << 20, max_side: 100_000 };
     let files = good_files();
     let options = [

@@ -38,6 +38,14 @@ impl Delimiter {
         }
     }
 
+    fn first_byte(self) -> u8 {
+        match self {
+            Self::Byte(byte) => byte,
+            Self::DoubleColon => b':',
+            Self::Spaces => b' ',
+        }
+    }
+
     /// The length of the delimiter at the start of some bytes, if one is there.
     #[inline]
     pub fn at_start(self, bytes: &[u8]) -> Option<usize> {
@@ -59,6 +67,23 @@ pub(super) fn line_end(bytes: &[u8]) -> Option<usize> {
         [b'\n' | b'\r', ..] => Some(1),
         _ => None,
     }
+}
+
+/// A number of bytes at the start, none of which is `stop`, a tab or a line end. It looks at eight at once.
+#[inline]
+fn ordinary_run(bytes: &[u8], stop: u8) -> usize {
+    const EACH: u64 = 0x0101_0101_0101_0101;
+    // The top bit is set in the first byte that is below the bound.
+    let below = |word: u64, bound: u8| word.wrapping_sub(EACH * u64::from(bound)) & !word & (EACH * 0x80);
+    let (words, _) = bytes.as_chunks::<8>();
+    for (at, &word) in words.iter().enumerate() {
+        let word = u64::from_le_bytes(word);
+        let found = below(word, b'\r' + 1) | below(word ^ (EACH * u64::from(stop)), 1);
+        if found != 0 {
+            return 8 * at + found.trailing_zeros() as usize / 8;
+        }
+    }
+    8 * words.len()
 }
 
 /// A position in some text.
@@ -108,10 +133,12 @@ impl<'a> Lines<'a> {
         }
     }
 
+    #[inline]
     fn skip_padding(&mut self) {
         self.offset += self.padding(self.rest());
     }
 
+    #[inline]
     fn padding(&self, bytes: &[u8]) -> usize {
         bytes
             .iter()
@@ -119,17 +146,25 @@ impl<'a> Lines<'a> {
             .count()
     }
 
+    #[inline]
     fn ends_cell(&self, bytes: &[u8]) -> bool {
         line_end(bytes).or_else(|| self.delimiter.at_start(bytes)).is_some()
     }
 
+    #[inline]
     fn unquoted(&mut self) -> Cow<'a, str> {
         let (start, rest) = (self.offset, self.rest());
-        self.offset += (0..rest.len()).find(|&at| self.ends_cell(&rest[at..])).unwrap_or(rest.len());
-        self.text[start..self.offset].trim_end_matches([' ', '\t']).into()
+        let mut length = ordinary_run(rest, self.delimiter.first_byte());
+        while !self.ends_cell(&rest[length..]) {
+            length += 1 + ordinary_run(&rest[length + 1..], self.delimiter.first_byte());
+        }
+        self.offset += length;
+        let padding = rest[..length].iter().rev().take_while(|byte| matches!(byte, b' ' | b'\t')).count();
+        self.text[start..self.offset - padding].into()
     }
 
     /// A cell in quotes. One that only begins with a quote, like `"Cats" (1998)`, is left to be read as it stands.
+    #[inline]
     fn quoted(&mut self) -> Option<Cow<'a, str>> {
         let inside = self.rest().strip_prefix(b"\"")?;
         let (mut length, mut has_escapes) = (0, false);

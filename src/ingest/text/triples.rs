@@ -75,6 +75,7 @@ impl TriplesParser<'_> {
         let Roles { ids, value, weight, pointed_ids } = self.roles;
         let may_be_plain = (ids, value, weight, pointed_ids) == ([0, 1], Some(2), None, [false; 2]);
         let (mut block, mut lines, mut cells) = (ParsedBlock::default(), Lines::new(text, self.delimiter), Vec::new());
+        block.batch = Batch::with_capacity(memchr::memchr_iter(b'\n', text.as_bytes()).count() + 1);
         while block.error.is_none() {
             while may_be_plain && let Some(length) = self.plain_line(lines.rest(), &mut block.batch) {
                 lines.offset += length;
@@ -131,6 +132,9 @@ impl TriplesParser<'_> {
     #[inline]
     fn plain_value<'b>(&self, bytes: &'b [u8]) -> Option<(f32, &'b [u8])> {
         const POWERS_OF_TEN: [f64; 8] = [1e0, 1e1, 1e2, 1e3, 1e4, 1e5, 1e6, 1e7];
+        if let [digit @ b'0'..=b'9', b'\n' | b'\r' | b'\t', ..] = bytes {
+            return Some((f32::from(digit - b'0'), &bytes[1..]));
+        }
         let is_negative = bytes.first() == Some(&b'-');
         let (mut mantissa, whole_digits, mut rest) = digits(0, &bytes[usize::from(is_negative)..]);
         let mut fraction_digits = 0;
