@@ -3,9 +3,10 @@
 use ndarray::{Array1, Array2, Axis as Dimension};
 
 use super::clusters;
-use super::factors::{Axis, Factors};
+use super::factors::{Axis, Factors, Side};
 use super::problem::Problem;
 use super::report::FitError;
+use super::rotation::Posterior;
 use super::step::Control;
 use crate::matrix::{Spectrum, Table, inverse, normal_table, seeded};
 use crate::prior::{Density, Prior};
@@ -31,7 +32,7 @@ pub(super) fn starts(
         (Prior::Gaussian { .. }, _) => {
             whitening.dot(&spreading_the_mean(&mean.times(&whitening), prior.density(rank).mean()))
         }
-        _ => independent(mean, &*prior.density(rank), seed, control)?,
+        _ => independent(gaussian.side(lead), &*prior.density(rank), seed, control)?,
     };
     let mut factors = gaussian.clone();
     let (own, other) = factors.pair_mut(lead);
@@ -48,24 +49,57 @@ fn column_means(table: &Table) -> Array1<f64> {
 fn spreading_the_mean(white: &Table, sign: f64) -> Array2<f64> {
     let mean = column_means(white);
     let normal = &mean - (mean.dot(&mean) / mean.len() as f64).sqrt().copysign(sign);
-    let outer = Array2::from_shape_fn((mean.len(), mean.len()), |(row, column)| normal[row] * normal[column]);
-    Array2::eye(mean.len()) - 2.0 * outer / normal.dot(&normal).max(f64::MIN_POSITIVE)
+    Array2::eye(mean.len()) - 2.0 * outer(&normal) / normal.dot(&normal).max(f64::MIN_POSITIVE)
+}
+
+/// The basis in which the columns look like independent draws from the prior: FastICA's where that is clearly right,
+/// and otherwise the better of it and the sampler's.
+fn independent(side: &Side, density: &dyn Density, seed: u64, control: Control) -> Result<Array2<f64>, FitError> {
+    let rows: Vec<usize> = (0..side.mean.rows()).filter(|&row| side.degrees.counts[row] > 0.0).collect();
+    let centre = column_means(&side.mean) * f64::from(u8::from(density.mean() != 0.0));
+    let with_signs = |basis: Array2<f64>| {
+        let signs = centre.dot(&basis).mapv(|mean| if mean * density.mean() < 0.0 { -1.0 } else { 1.0 });
+        basis * signs
+    };
+    let quick = with_signs(fast_ica(&side.mean, &centre, skewness(density, centre.len()), seed, control)?);
+
+    let covariance = Spectrum::of(&(side.second_moments() / rows.len() as f64 - outer(&centre))).floored(1e-9);
+    let whitening = covariance.power(-0.5);
+    let posterior = Posterior::new((&side.mean, &side.variance), &rows, (&centre, &whitening), density);
+    let start = covariance.power(0.5).dot(&quick);
+    let evidence = posterior.evidence(&start);
+    if centre.len() == 1 || Posterior::is_clear(&evidence) {
+        return Ok(quick);
+    }
+    let sampled = posterior.search(nearest_rotation(start), seed, control)?;
+    let better = sampled.filter(|rotation| posterior.evidence(rotation).sum() > evidence.sum());
+    Ok(better.map_or(quick, |rotation| with_signs(whitening.dot(&rotation))))
+}
+
+fn outer(vector: &Array1<f64>) -> Array2<f64> {
+    Array2::from_shape_fn((vector.len(), vector.len()), |(row, column)| vector[row] * vector[column])
+}
+
+fn nearest_rotation(matrix: Array2<f64>) -> Array2<f64> {
+    matrix.dot(&Spectrum::of(&matrix.t().dot(&matrix)).floored(1e-14).power(-0.5))
 }
 
 /// FastICA (Hyvärinen, 1999) on the third moment where the prior is skewed, and otherwise on the fourth.
-fn independent(mean: &Table, density: &dyn Density, seed: u64, control: Control) -> Result<Array2<f64>, FitError> {
+fn fast_ica(
+    mean: &Table,
+    centre: &Array1<f64>,
+    skew: f64,
+    seed: u64,
+    control: Control,
+) -> Result<Array2<f64>, FitError> {
     const MOST_ROUNDS: usize = 200;
     const SKEWED: f64 = 0.3;
     let (rows, rank) = (mean.rows() as f64, mean.columns());
-    let skew = skewness(density, rank);
     let mut white = mean.clone();
-    let centre = column_means(mean) * f64::from(u8::from(density.mean() != 0.0));
-    white.update(|_, row| row.iter_mut().zip(&centre).for_each(|(value, &centre)| *value -= centre as f32));
+    white.update(|_, row| row.iter_mut().zip(centre).for_each(|(value, &centre)| *value -= centre as f32));
     let whitening = Spectrum::of(&(white.cross(&white) / rows)).floored(1e-9).scaled_vectors(-0.5);
     white.transform(&whitening);
 
-    let nearest_rotation =
-        |matrix: Array2<f64>| matrix.dot(&Spectrum::of(&matrix.t().dot(&matrix)).floored(1e-14).power(-0.5));
     let mut turn = nearest_rotation(normal_table(rank, rank, seed).widened());
     for _ in 0..MOST_ROUNDS {
         control.check()?;
@@ -82,9 +116,7 @@ fn independent(mean: &Table, density: &dyn Density, seed: u64, control: Control)
             break;
         }
     }
-    let basis = whitening.dot(&turn);
-    let signs = centre.dot(&basis).mapv(|mean| if mean * density.mean() < 0.0 { -1.0 } else { 1.0 });
-    Ok(basis * signs)
+    Ok(whitening.dot(&turn))
 }
 
 fn skewness(density: &dyn Density, rank: usize) -> f64 {

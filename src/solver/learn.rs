@@ -53,7 +53,7 @@ impl Side {
     }
 
     /// The sum over the rows of E[u uᵀ].
-    fn second_moments(&self) -> Array2<f64> {
+    pub(super) fn second_moments(&self) -> Array2<f64> {
         self.mean.cross(&self.mean) + Array2::from_diag(&self.profile().summed_variance)
     }
 

@@ -26,6 +26,7 @@ mod rank;
 pub(crate) mod ranking;
 mod ratings;
 mod report;
+mod rotation;
 mod score;
 mod solve;
 mod spectral;
