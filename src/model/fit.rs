@@ -6,6 +6,7 @@ use std::time::Instant;
 use ndarray::{Axis as Dimension, s};
 
 use super::{Axis, Beliefs, Header, LearnedPrior, Model, Regression, Seen};
+use crate::baselines;
 use crate::ingest::{Dataset, Features, Ids};
 use crate::matrix::Table;
 use crate::solver::features::Given;
@@ -48,7 +49,7 @@ pub fn fit(
     } = data;
     let truth = truth.as_ref().map(|truth| (Basis::Truth, truth));
     let given = |features: Features| Given { table: features.table, numeric: features.numeric };
-    let comparison = None;
+    let comparison = baselines::prepare(options, &observations);
     let input = Input {
         observations,
         targets: truth.or(validation.as_ref().map(|validation| (Basis::Validation, validation))),
@@ -66,6 +67,7 @@ pub fn fit(
 pub(crate) fn check(data: &Dataset, options: &Options) -> Result<(), FitError> {
     let (options, values) = (options.resolved()?, data.observations.values());
     options.channel.check_values(values).map_err(FitError::InvalidData)?;
+    baselines::check(&options, &data.observations)?;
     if options.biases != Some(true) && (data.row_features.is_some() || data.column_features.is_some()) {
         let reason = "only the ratings model takes `row_features` and `column_features`; it needs Gaussian priors, `biases`, and a task other than `implicit`";
         return Err(FitError::InvalidOption { field: "biases", reason: reason.into() });
