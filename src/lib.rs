@@ -1,7 +1,10 @@
 //! Matrix factorization and completion with BiG-VAMP.
 
+mod baselines;
 mod channel;
+mod chart;
 mod cli;
+mod evolution;
 mod export;
 mod ingest;
 mod jobs;
@@ -9,6 +12,7 @@ mod matrix;
 mod model;
 mod numeric;
 mod prior;
+mod reproduce;
 mod server;
 mod solver;
 mod store;

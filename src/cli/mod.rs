@@ -1,8 +1,10 @@
 //! The commands and their flags.
 
 mod demo;
+mod feasibility;
 mod fit;
 mod machine;
+mod reproduce;
 mod serve;
 
 use std::error::Error;
@@ -24,6 +26,10 @@ enum Command {
     Serve(Box<serve::Arguments>),
     /// Fit a model to a file, here or on a server.
     Fit(Box<fit::Arguments>),
+    /// Predict the error that a problem allows, without any data.
+    Feasibility(Box<feasibility::Arguments>),
+    /// Redraw the figures of the BiG-VAMP paper.
+    Reproduce(reproduce::Arguments),
     /// Print the service's OpenAPI document.
     Openapi,
 }
@@ -36,6 +42,8 @@ pub fn run_command_line() -> ExitCode {
     match Arguments::parse().command {
         Command::Serve(arguments) => exit_code(serve::run(*arguments)),
         Command::Fit(arguments) => fit::run(&arguments),
+        Command::Feasibility(arguments) => feasibility::run(&arguments),
+        Command::Reproduce(arguments) => exit_code(reproduce::run(&arguments)),
         Command::Openapi => exit_code(print_openapi()),
     }
 }

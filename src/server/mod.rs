@@ -5,6 +5,7 @@ mod app;
 mod body;
 mod dashboard;
 mod events;
+mod evolution;
 mod exports;
 mod extract;
 mod jobs;

@@ -13,8 +13,8 @@ use tower_http::set_header::SetResponseHeaderLayer;
 use utoipa_axum::router::OpenApiRouter;
 
 use super::{
-    App, Role, access, body, dashboard, events, exports, jobs, names, openapi, origins, predictions, status, submit,
-    telemetry,
+    App, Role, access, body, dashboard, events, evolution, exports, jobs, names, openapi, origins, predictions, status,
+    submit, telemetry,
 };
 use crate::jobs::{Code, Problem};
 
@@ -27,6 +27,7 @@ pub(super) fn api() -> OpenApiRouter<App> {
         .merge(names::routes())
         .merge(predictions::routes())
         .merge(exports::routes())
+        .merge(evolution::routes())
         .merge(access::routes())
         .merge(status::routes())
 }

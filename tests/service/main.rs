@@ -7,6 +7,7 @@ mod access;
 mod demo;
 mod exports;
 mod faults;
+mod feasibility;
 mod jobs;
 mod limits;
 mod openapi;

@@ -1,0 +1,128 @@
+//! The paper's experiments in small: each algorithm where it is known to work, and the solver near the limit.
+
+use std::sync::atomic::{AtomicU64, Ordering};
+
+use super::planted::{Case, Planted};
+use super::{BINARY, FIGURES, GAUSSIAN};
+use crate::channel::Channel;
+use crate::evolution;
+use crate::matrix::{Observations, Sparse};
+use crate::prior::{Estimator, Prior};
+use crate::solver::Algorithm::{self, Amp, BadVamp, BigAmp, BigVamp, BigVampPaper, Lowramp};
+
+const SPARSE: Prior = Prior::BernoulliGaussian { density: Some(0.15), variance: Some(1.0) };
+
+fn small(priors: [Prior; 2], observed: f64) -> Case {
+    Case::new((200, 150), 4, priors, observed)
+}
+
+/// With the noise left to be learned, the algorithm converges to within `slack` of state evolution.
+#[track_caller]
+fn assert_reaches_the_limit(algorithm: Algorithm, case: Case, snr_db: f64, slack: f64) {
+    let mut planted = case.draw(snr_db, 0);
+    planted.options.channel = Channel::default();
+    let (nrmse, summary) = planted.solve(algorithm).unwrap();
+    let limit = evolution::answer(&case.question(snr_db)).unwrap().nrmse;
+    assert!(summary.converged && nrmse < slack * limit, "{algorithm:?}: {nrmse} against {limit}; {summary:?}");
+}
+
+#[track_caller]
+fn assert_algorithm_2_stays(planted: &Planted) {
+    let (ours, (printed, summary)) = (planted.solve(BigVamp).unwrap(), planted.solve(BigVampPaper).unwrap());
+    assert!(summary.converged && summary.iterations >= ours.1.iterations + 3, "{summary:?}");
+    assert!((printed / ours.0 - 1.0).abs() < 0.03, "{printed} against {}", ours.0);
+}
+
+/// Replaces the observations by what the channel makes of them.
+fn through(channel: Channel, mut planted: Planted) -> Planted {
+    let (likelihood, mut entries) = (channel.likelihood(&[]), planted.observations.into_sparse());
+    entries.values.iter_mut().for_each(|value| *value = likelihood.observe((*value).into()) as f32);
+    (planted.observations, planted.options.channel) = (entries.into(), channel);
+    planted
+}
+
+fn two_bits() -> Planted {
+    let planted = small([GAUSSIAN, GAUSSIAN], 0.6).draw(10.0, 0);
+    let noise_variance = planted.options.channel.noise_variance();
+    through(Channel::Quantized { thresholds: vec![-2.0, 0.0, 2.0], noise_variance }, planted)
+}
+
+#[test]
+fn algorithm_2_stays_at_the_solvers_fixed_point() {
+    for case in [small([BINARY, GAUSSIAN], 1.0), small([GAUSSIAN, SPARSE], 1.0), small([BINARY, GAUSSIAN], 0.3)] {
+        for snr_db in [0.0, 30.0] {
+            assert_algorithm_2_stays(&case.draw(snr_db, 0));
+        }
+    }
+    assert_algorithm_2_stays(&two_bits());
+    let mut map = small([GAUSSIAN, GAUSSIAN], 0.5).draw(10.0, 0);
+    map.options.estimator = Estimator::Map;
+    assert_algorithm_2_stays(&map);
+}
+
+#[test]
+fn algorithm_1_solves_gaussian_and_community_problems() {
+    assert_reaches_the_limit(Amp, small([GAUSSIAN, GAUSSIAN], 1.0), 0.0, 1.08);
+    assert_reaches_the_limit(Amp, small([Prior::Community {}, GAUSSIAN], 1.0), 0.0, 1.08);
+}
+
+#[test]
+fn big_amp_completes_a_low_rank_matrix_and_learns_a_dictionary() {
+    assert_reaches_the_limit(BigAmp, small([GAUSSIAN, GAUSSIAN], 0.3), 20.0, 1.15);
+    assert_reaches_the_limit(BigAmp, small([GAUSSIAN, SPARSE], 1.0), 10.0, 1.15);
+    let planted = two_bits();
+    assert!(planted.solve(BigAmp).unwrap().0 < 1.1 * planted.solve(BigVamp).unwrap().0);
+}
+
+#[test]
+fn lowramp_completes_at_low_snr() {
+    assert_reaches_the_limit(Lowramp, Case::new((400, 300), 2, [GAUSSIAN, GAUSSIAN], 0.5), -8.0, 1.12);
+}
+
+#[test]
+fn bad_vamp_learns_a_dictionary() {
+    assert_reaches_the_limit(BadVamp, small([GAUSSIAN, SPARSE], 1.0), 10.0, 1.15);
+}
+
+#[test]
+fn the_sampler_finds_a_basis_that_fast_ica_misses() {
+    assert_reaches_the_limit(BigVamp, Case::new((160, 120), 24, [BINARY, GAUSSIAN], 1.0), 15.0, 1.08);
+}
+
+#[test]
+fn what_an_algorithm_cannot_do_is_refused_by_name() {
+    let refusal = |algorithm, planted: &Planted| planted.solve(algorithm).unwrap_err().to_string();
+    let (binary, gaps) = (small([BINARY, GAUSSIAN], 1.0).draw(0.0, 0), small([GAUSSIAN, GAUSSIAN], 0.5).draw(0.0, 0));
+    assert!(refusal(Amp, &binary).contains("`amp` does not take the prior `binary`"));
+    assert!(refusal(BadVamp, &binary).contains("`binary` on U"));
+    assert!(refusal(BadVamp, &gaps).contains("missing entries"));
+    assert!(refusal(Amp, &two_bits()).contains("`quantized`"));
+    let mut map = gaps;
+    map.options.estimator = Estimator::Map;
+    assert!(refusal(BigAmp, &map).contains("`map`"));
+}
+
+#[test]
+fn sparse_input_never_costs_rows_times_columns() {
+    // A dense matrix of this shape would take 160 GB.
+    const SIDE: usize = 200_000;
+    let offsets = (0..=SIDE).map(|row| 3 * row.min(3)).collect();
+    let values = vec![1.0, 2.0, 3.0, 2.0, 4.0, 6.0, 1.0, 2.0, 3.1];
+    let entries = Sparse { columns: SIDE, offsets, indices: [0, 1, 2].repeat(3), values, weights: None };
+    for algorithm in [BigVampPaper, BigAmp, Lowramp] {
+        let options = crate::Options { algorithm, rank: Some(1), max_iterations: 2, ..Default::default() };
+        let data = crate::Dataset::from_observations(Observations::Sparse(entries.clone()));
+        let (_, summary) = crate::fit(data, &options, None, &mut |_: &crate::Progress| {}).unwrap();
+        assert!(summary.nrmse.is_finite());
+    }
+}
+
+#[test]
+fn a_figure_has_a_point_for_each_fit() {
+    let (figure, fits) = (&FIGURES[1], AtomicU64::new(0));
+    let drawing = figure.draw(1, &|| _ = fits.fetch_add(1, Ordering::Relaxed)).unwrap();
+    assert_eq!(fits.into_inner(), figure.fits(1));
+    let rows_of = |name: &str| drawing.csv.lines().filter(|line| line.starts_with(name)).count();
+    assert_eq!(["BiG-VAMP", "BiG-AMP", "State evolution"].map(rows_of), [5; 3]);
+    assert!(drawing.svg.contains("BiG-AMP") && !drawing.svg.contains("NaN"));
+}
