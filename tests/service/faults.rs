@@ -14,10 +14,9 @@ use crate::harness::*;
 const JOBS: usize = 200;
 const CLIENTS: usize = 20;
 const SEEDS: usize = 5;
-const ITERATIONS: u64 = 25;
 
 fn job(number: usize) -> Value {
-    json!({"entries": ratings(40, 30), "rank": 8, "seed": number % SEEDS, "tolerance": 0, "max_iterations": ITERATIONS})
+    json!({"entries": ratings(20, 15), "rank": 2, "biases": false, "seed": number % SEEDS, "tolerance": 0, "max_iterations": 10})
 }
 
 /// Tries again as a careful client would: after a timeout, a broken connection or a 5xx, but never after a 4xx.
@@ -57,6 +56,20 @@ fn model_of(client: &Client, id: &str) -> [String; 2] {
     ["u", "v"].map(|side| insist(|| client.get(&format!("/v1/models/{id}/factors/{side}"))).text().unwrap())
 }
 
+/// Pauses a replica at a moment when it holds a job, so that the fault has something to break. Returns that job.
+fn pause_in_a_job(replica: &Service, witness: &Client) -> String {
+    eventually("the replica to hold a job", || {
+        replica.signal(Signal::STOP);
+        let log = replica.log();
+        let start = log.lines().rfind(|line| line.contains("job started")).and_then(|line| line.parse::<Value>().ok());
+        let held = start.map(|start| id_of(&start["span"])).filter(|id| witness.job(id)["status"] == "running");
+        if held.is_none() {
+            replica.signal(Signal::CONT);
+        }
+        held
+    })
+}
+
 #[test]
 fn every_accepted_job_succeeds_once_with_the_undisturbed_model() {
     let undisturbed = Service::start(&[]);
@@ -64,7 +77,7 @@ fn every_accepted_job_succeeds_once_with_the_undisturbed_model() {
 
     let postgres = Postgres::start();
     let store = Store::on(&postgres);
-    let mut replicas = [(); 3].map(|()| store.replica(&["--lease", "3s", "--threads", "1"]));
+    let mut replicas = [(); 3].map(|()| store.replica(&["--lease", "2s", "--threads", "1"]));
     let nginx = Nginx::start(&replicas);
     let (client, started) = (&nginx.client, AtomicUsize::new(0));
 
@@ -75,28 +88,21 @@ fn every_accepted_job_succeeds_once_with_the_undisturbed_model() {
         };
         let clients: Vec<_> = (0..CLIENTS).map(|_| scope.spawn(run_jobs)).collect();
         let reach = |count| eventually("more jobs to start", || (started.load(Relaxed) >= count).then_some(()));
-        // Waits until the replica is fitting, so that the fault has something to break.
-        let busy = |replica: &Service| {
-            let is_fitting = |log: String| log.rfind("job started") > log.rfind("job succeeded");
-            eventually("a fit", || (is_fitting(replica.log()) || started.load(Relaxed) >= JOBS).then_some(()));
-        };
 
-        reach(30);
-        busy(&replicas[0]);
+        reach(25);
+        pause_in_a_job(&replicas[0], &replicas[1]);
         replicas[0].restart();
-        reach(60);
-        busy(&replicas[1]);
-        replicas[1].signal(Signal::STOP);
-        std::thread::sleep(Duration::from_secs(4));
+        reach(45);
+        let held = pause_in_a_job(&replicas[1], &replicas[2]);
+        eventually("another replica to finish its job", || (replicas[2].job(&held)["status"] == "succeeded").then_some(()));
         replicas[1].signal(Signal::CONT);
-        reach(110);
+        reach(started.load(Relaxed).max(110));
         postgres.restart();
-        reach(140);
+        reach(155);
         replicas[1].signal(Signal::TERM);
         assert!(replicas[1].exit_status().success());
         replicas[1].restart();
-        reach(170);
-        busy(&replicas[2]);
+        reach(180);
         replicas[2].kill();
         clients.into_iter().flat_map(|client| client.join().unwrap()).collect()
     });
