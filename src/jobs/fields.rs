@@ -20,8 +20,8 @@ pub(crate) fn from_pairs(
     let mut fields = Map::new();
     for (name, text) in pairs {
         let (name, text) = (name.as_ref(), text.as_ref());
-        let typed = if TEXTUAL.contains(&name) { None } else { serde_json::from_str(text).ok() };
-        let value = typed.unwrap_or_else(|| text.into());
+        let typed = if TEXTUAL.contains(&name) { None } else { serde_json::from_str::<Value>(text).ok() };
+        let value = typed.filter(|value| !value.is_null()).unwrap_or_else(|| text.into());
         match name.split_once('.') {
             Some((owner, parameter)) if TAGGED.contains(&owner) => {
                 add(&mut fields, owner, json!({ parameter: value }))?

@@ -140,6 +140,7 @@ mod tests {
             ("u_prior=7", "`u_prior`: give a name"),
             ("v_prior=bernoulli_gaussian&v_prior.densty=1", "did you mean `density`?"),
             ("rank=-1", "`rank`: invalid value: integer `-1`, expected a whole number"),
+            ("tolerance=null", "expected a number"),
             ("rank=1&rank=2", "`rank` is given twice"),
             ("publish_as=a/b", "`publish_as`: a model's name"),
             ("publish_as=00000000-0000-4000-8000-000000000000", "is not a UUID"),

@@ -9,6 +9,7 @@ use axum::http::{HeaderMap, StatusCode};
 use axum::response::{IntoResponse, Response};
 use futures_util::{StreamExt, stream};
 use metrics::gauge;
+use utoipa::ToSchema;
 use utoipa_axum::router::OpenApiRouter;
 use utoipa_axum::routes;
 
@@ -24,6 +25,24 @@ pub(super) fn routes() -> OpenApiRouter<App> {
     OpenApiRouter::new().routes(routes!(get_events))
 }
 
+/// One event of the stream.
+#[derive(ToSchema)]
+struct Event<'a> {
+    #[schema(value_type = String, pattern = "^[0-9]+$")]
+    id: i64,
+    #[schema(pattern = "^(progress|done)$")]
+    event: &'a str,
+    /// JSON: a `Progress` for `progress`, and the `Job` for `done`.
+    data: &'a str,
+}
+
+impl Event<'_> {
+    /// Compact JSON has no line breaks, so `data` is always one line.
+    fn frame(&self) -> String {
+        format!("id: {}\nevent: {}\ndata: {}\n\n", self.id, self.event, self.data)
+    }
+}
+
 /// Follow a job
 ///
 /// A `progress` event for each iteration, from the first, then one `done` with the job. Ids count up from 1 without
@@ -33,10 +52,10 @@ pub(super) fn routes() -> OpenApiRouter<App> {
     get, path = "/v1/jobs/{id}/events", tag = "jobs",
     params(
         ("id" = Uuid, Path),
-        ("Last-Event-ID" = Option<u32>, Header, nullable = false, description = "Resume after this event."),
+        ("Last-Event-ID" = Option<u64>, Header, nullable = false, description = "Resume after this event."),
     ),
     responses(
-        (status = 200, description = "The events.", content_type = "text/event-stream", body = String,
+        (status = 200, description = "The events.", content_type = "text/event-stream", body = Event,
          example = "id: 1\nevent: progress\ndata: {\"iteration\":1,\"stage\":\"gaussian\",\"nrmse\":0.26,\"nrmse_basis\":\"holdout\",\"elapsed_seconds\":0.02}\n\n"),
         (status = 204, description = "`done` was seen already, so there is no need to reconnect."),
     ),
@@ -78,11 +97,16 @@ impl Listener {
             return Some((":\n\n".into(), Some(self)));
         };
         Some(match update.ok()? {
-            Update::Progress(events) => {
-                (events.iter().map(|event| frame(event.id, "progress", &event.data)).collect(), Some(self))
-            }
+            Update::Progress(events) => (
+                events
+                    .iter()
+                    .map(|event| Event { id: event.id, event: "progress", data: &event.data }.frame())
+                    .collect(),
+                Some(self),
+            ),
             Update::Done(job) => {
-                (frame(job.last_event + 1, "done", &serde_json::to_string(&Job::from(*job)).ok()?), None)
+                let (id, data) = (job.last_event + 1, serde_json::to_string(&Job::from(*job)).ok()?);
+                (Event { id, event: "done", data: &data }.frame(), None)
             }
         })
     }
@@ -92,9 +116,4 @@ impl Drop for Listener {
     fn drop(&mut self) {
         gauge!("bigvamp_event_streams").decrement(1);
     }
-}
-
-/// Compact JSON has no line breaks, so it is always one `data` line.
-fn frame(id: i64, name: &str, json: &str) -> String {
-    format!("id: {id}\nevent: {name}\ndata: {json}\n\n")
 }

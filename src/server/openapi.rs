@@ -58,9 +58,15 @@ fn complete_schemas(schemas: &mut Value) {
     schemas["Id"] = json!({"type": ["string", "integer"], "description": schemas["Id"]["description"]});
     schemas["PredictRequest"]["properties"]["pairs"]["items"] = tuple(&[id.clone(), id.clone()]);
     schemas["RecommendRequest"]["properties"]["ratings"]["items"] = tuple(&[id, number]);
+    for (request, fields) in [("RecommendRequest", ["user", "ratings"]), ("SimilarRequest", ["item", "user"])] {
+        schemas[request]["anyOf"] = json!(fields.map(|field| json!({"required": [field]})));
+    }
     schemas["Spec"] = json!({"type": "object", "description": schemas["Spec"]["description"], "properties": option_schemas(&schemas["Spec"])});
+    // `int64` is signed, and a seed is not.
+    schemas["Spec"]["properties"]["seed"] = json!({"type": "integer", "minimum": 0, "maximum": u64::MAX, "default": 0});
     for tagged in ["Prior", "Channel"] {
         let Some(variants) = schemas[tagged]["oneOf"].as_array_mut() else { continue };
+        variants.iter_mut().for_each(|variant| variant["additionalProperties"] = false.into());
         let needs_no_more = |variant: &&Value| variant["required"] == json!(["type"]);
         let names: Value = variants
             .iter()
@@ -101,7 +107,7 @@ fn describe_submission(operation: &mut Value, options: Map<String, Value>) {
     parts.insert("spec".into(), reference("Spec"));
     let ratings = json!([["ann", "tea", 5], ["ann", "gin", 1], ["bob", "tea", 4], ["bob", "rum", 2], ["cy", "gin", 5]]);
     operation["requestBody"] = json!({"required": true, "content": {
-        "application/json": {"schema": {"allOf": [inline, reference("Spec")]}, "examples": {
+        "application/json": {"schema": {"allOf": [inline, reference("Spec")], "unevaluatedProperties": false}, "examples": {
             "ratings": {"value": {"entries": ratings, "publish_as": "shop"}},
             "matrix": {"value": {"matrix": [[1.5, null, 3], [3, 4, null], [null, 2, 3]], "rank": 1, "biases": false}},
         }},

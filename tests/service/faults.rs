@@ -94,7 +94,9 @@ fn every_accepted_job_succeeds_once_with_the_undisturbed_model() {
         replicas[0].restart();
         reach(45);
         let held = pause_in_a_job(&replicas[1], &replicas[2]);
-        eventually("another replica to finish its job", || (replicas[2].job(&held)["status"] == "succeeded").then_some(()));
+        eventually("another replica to finish its job", || {
+            (replicas[2].job(&held)["status"] == "succeeded").then_some(())
+        });
         replicas[1].signal(Signal::CONT);
         reach(started.load(Relaxed).max(110));
         postgres.restart();
