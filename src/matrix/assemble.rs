@@ -117,7 +117,7 @@ impl Triples {
             });
             dealt.into_iter().map(AtomicU32::into_inner).collect()
         };
-        let columns = scatter(&self.columns, vec![0; self.rows.len()]);
+        let columns = scatter(&self.columns, super::filled(0, self.rows.len()));
         let mut spare = std::mem::replace(&mut self.columns, columns);
         for floats in [&mut self.values].into_iter().chain(&mut self.weights) {
             let dealt = scatter(cast_slice(floats), spare);

@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use rayon::prelude::*;
 
+use super::filled;
 use super::kernels::dot;
 
 /// A matrix in compressed sparse rows (CSR). Within a row, columns ascend and none repeats.
@@ -54,7 +55,7 @@ impl Sparse {
             (0..bands).map(|band| offsets.partition_point(|&at| at < band * entries / bands)).collect();
         borders.push(self.columns);
         let ends = || borders[1..].iter().map(|&column| offsets[column]);
-        let (mut indices, mut values) = (vec![0; entries], vec![0.0; entries]);
+        let (mut indices, mut values) = (filled(0, entries), filled(0.0, entries));
         let mut weights = vec![0.0; if self.weights.is_some() { entries } else { 0 }];
         let weight_ends = ends().map(|end| if self.weights.is_some() { end } else { 0 });
         let parts = (

@@ -6,6 +6,7 @@ use bytemuck::{Pod, Zeroable};
 use ndarray::{ArrayView2, ArrayViewMut2, Axis};
 use rayon::prelude::*;
 
+use super::filled;
 use super::kernels::Kernels;
 
 /// The numbers in a cache line, which is also the widest vector.
@@ -16,6 +17,11 @@ pub(crate) const LINE: usize = 16;
 #[repr(C, align(64))]
 pub(crate) struct Line(pub [f32; LINE]);
 
+/// Processors fetch cache lines in aligned pairs, so a row of two lines should be one pair.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Pod, Zeroable)]
+#[repr(C, align(128))]
+struct LinePair([Line; 2]);
+
 /// Rows per task, where rows cost the same. Fixed, so that sums do not depend on the number of threads.
 pub(crate) const ROWS_PER_TASK: usize = 512;
 
@@ -23,17 +29,21 @@ pub(crate) const ROWS_PER_TASK: usize = 512;
 #[derive(Debug, PartialEq)]
 pub(crate) struct Table {
     columns: usize,
-    lines: Vec<Line>,
+    /// The numbers in use, padding included.
+    length: usize,
+    pairs: Vec<LinePair>,
 }
 
 /// The length of a padded row.
+#[inline]
 pub(crate) fn padded(columns: usize) -> usize {
     columns.max(1).next_multiple_of(LINE)
 }
 
 impl Table {
     pub fn zeros(rows: usize, columns: usize) -> Self {
-        Self { columns, lines: vec![Line::default(); rows * padded(columns) / LINE] }
+        let length = rows * padded(columns);
+        Self { columns, length, pairs: filled(LinePair::default(), length.div_ceil(2 * LINE)) }
     }
 
     /// Calls `fill(row number, row)` on rows of zeros, in parallel.
@@ -56,6 +66,7 @@ impl Table {
         table
     }
 
+    #[inline]
     pub fn rows(&self) -> usize {
         self.flat().len() / self.width()
     }
@@ -71,17 +82,20 @@ impl Table {
     }
 
     /// The length of a row with its padding.
+    #[inline]
     pub fn width(&self) -> usize {
         padded(self.columns)
     }
 
     /// Every padded row, one after another.
+    #[inline]
     pub fn flat(&self) -> &[f32] {
-        bytemuck::cast_slice(&self.lines)
+        &bytemuck::cast_slice(&self.pairs)[..self.length]
     }
 
+    #[inline]
     pub fn flat_mut(&mut self) -> &mut [f32] {
-        bytemuck::cast_slice_mut(&mut self.lines)
+        &mut bytemuck::cast_slice_mut(&mut self.pairs)[..self.length]
     }
 
     /// One row, with its padding.
@@ -142,19 +156,21 @@ impl Table {
     }
 
     pub fn heap_bytes(&self) -> usize {
-        self.lines.capacity() * size_of::<Line>()
+        self.pairs.capacity() * size_of::<LinePair>()
     }
 }
 
 impl Clone for Table {
     fn clone(&self) -> Self {
-        Self { columns: self.columns, lines: self.lines.clone() }
+        let mut copy = Self::zeros(self.rows(), self.columns);
+        copy.pairs.copy_from_slice(&self.pairs);
+        copy
     }
 
     /// Keeps the allocation, since fresh pages cost more than the copy.
     fn clone_from(&mut self, source: &Self) {
-        self.columns = source.columns;
-        self.lines.clone_from(&source.lines);
+        (self.columns, self.length) = (source.columns, source.length);
+        self.pairs.clone_from(&source.pairs);
     }
 }
 

@@ -8,7 +8,7 @@ use ndarray::{Array1, Array2, ArrayView1, ArrayView2, s};
 use super::data::{Degrees, GROUPS};
 use super::features::Features;
 use crate::channel::Channel;
-use crate::matrix::kernels::{Kernels, add_scaled};
+use crate::matrix::kernels::{Kernels, add_lines};
 use crate::matrix::{Table, sum_rows};
 
 /// One side of the matrix.
@@ -204,9 +204,11 @@ impl Side {
                 let (count, variance) = (degrees.counts[row], self.variance.row(row));
                 let (groups, rest) = sums.split_at_mut(GROUPS * width);
                 let (squares, plain) = rest.split_at_mut(width);
-                add_scaled(&mut groups[usize::from(degrees.groups[row]) * width..], count, variance);
-                add_scaled(plain, count.min(1.0), variance);
-                squares.iter_mut().zip(self.mean.row(row)).for_each(|(sum, mean)| *sum += count * mean * mean);
+                add_lines(&mut groups[usize::from(degrees.groups[row]) * width..], variance, |variance| {
+                    count * variance
+                });
+                add_lines(plain, variance, |variance| count.min(1.0) * variance);
+                add_lines(squares, self.mean.row(row), |mean| count * mean * mean);
             },
         );
         let sums = Array2::from_shape_vec((GROUPS + 2, width), sums)

@@ -91,3 +91,17 @@ pub(crate) fn dot(a: &[f32], b: &[f32]) -> f32 {
 pub(crate) fn add_scaled(sum: &mut [f32], factor: f32, term: &[f32]) {
     sum.iter_mut().zip(term).for_each(|(sum, term)| *sum += factor * term);
 }
+
+/// `sum += term(value)` over a padded row. Whole lines by value vectorise without checks for overlap or length.
+#[inline(always)]
+pub(crate) fn add_lines(sum: &mut [f32], values: &[f32], term: impl Fn(f32) -> f32) {
+    for (sum, &values) in
+        sum.as_chunks_mut::<{ super::LINE }>().0.iter_mut().zip(values.as_chunks::<{ super::LINE }>().0)
+    {
+        let mut line = *sum;
+        for lane in 0..super::LINE {
+            line[lane] += term(values[lane]);
+        }
+        *sum = line;
+    }
+}
