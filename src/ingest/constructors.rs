@@ -42,7 +42,7 @@ impl Dataset {
     /// # Errors
     /// If a file cannot be read, or is malformed or ambiguous.
     pub fn from_files(sources: &Sources, options: &ReadOptions, task: Task) -> Result<Self, ReadError> {
-        read(sources, options, task == Task::Implicit, &Limits::default())
+        read(sources, options, task, &Limits::default())
     }
 
     /// Takes `(row id, column id, value)`. NaN is missing, and of two values for a cell the last one counts.

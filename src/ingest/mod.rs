@@ -9,6 +9,7 @@ mod coordinates;
 mod dataset;
 mod error;
 mod features;
+mod graph;
 mod ids;
 mod json;
 mod limits;

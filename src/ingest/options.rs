@@ -38,6 +38,8 @@ pub enum Layout {
     Triples,
     /// A line for each row of the matrix.
     Grid,
+    /// A line for each edge of an undirected graph: two ids of one kind, and perhaps a value.
+    Edges,
 }
 
 /// A column of a table, or a key of JSON records.
@@ -97,6 +99,13 @@ pub struct ReadOptions {
     pub duplicates: Option<Duplicates>,
 }
 
+impl ReadOptions {
+    /// Whether `layout` says that each line is an entry.
+    pub(super) fn lists_entries(&self) -> bool {
+        matches!(self.layout, Some(Layout::Triples | Layout::Edges))
+    }
+}
+
 /// The files of one fit.
 #[derive(Debug, Clone, Default)]
 #[non_exhaustive]
@@ -131,6 +140,6 @@ impl Sources {
 pub(super) struct Request<'a> {
     pub options: &'a ReadOptions,
     /// Whether a line without a value counts as 1.
-    pub implicit: bool,
+    pub may_lack_values: bool,
     pub limits: &'a Limits,
 }

@@ -11,20 +11,26 @@ use super::table::MatrixSink;
 use super::{
     DataReport, Dataset, Format, Layout, Limits, ReadError, ReadOptions, Request, Sources, Targets, TargetsReport,
 };
-use super::{features, json, market, npz, parquet, text};
+use super::{features, graph, json, market, npz, parquet, text};
 use crate::matrix::{Duplicates, Observations};
+use crate::solver::Task;
 
-/// Reads all the files of a job, on the current rayon pool. With `implicit`, values are optional and repeats add up.
+/// Reads all the files of a job, on the current rayon pool. The task decides what a line without a value means.
 pub(crate) fn read(
     sources: &Sources,
     options: &ReadOptions,
-    implicit: bool,
+    task: Task,
     limits: &Limits,
 ) -> Result<Dataset, ReadError> {
-    let request = Request { options, implicit, limits };
+    let may_lack_values = matches!(task, Task::Implicit | Task::Clustering) || options.layout == Some(Layout::Edges);
+    let request = Request { options, may_lack_values, limits };
     let mut report = DataReport::default();
-    let parsed = parse(&Source::open(&sources.data, options.format, limits)?, request, &mut report)?;
-    let duplicates = options.duplicates.unwrap_or(if implicit { Duplicates::Sum } else { Duplicates::Last });
+    let mut parsed = parse(&Source::open(&sources.data, options.format, limits)?, request, &mut report)?;
+    if options.layout.map_or(task == Task::Clustering && graph::is_likely(&report), |layout| layout == Layout::Edges) {
+        parsed = graph::undirected(parsed, limits, &mut report)?;
+    }
+    let duplicates =
+        options.duplicates.unwrap_or(if task == Task::Implicit { Duplicates::Sum } else { Duplicates::Last });
     let mut dataset = parsed.into_dataset(duplicates, report, limits)?;
 
     // The other files get the memory that the entries leave.
@@ -67,9 +73,7 @@ fn parse(source: &Source, request: Request<'_>, report: &mut DataReport) -> Resu
             text::with_text(source, options, report, |decoder, report| market::read(decoder, limits, report))
         }
         Format::Npz => npz::read(source.file()?, limits, report),
-        Format::Npy if options.layout != Some(Layout::Triples) => {
-            Npy::open(source.stream()?)?.into_matrix(limits, report)
-        }
+        Format::Npy if !options.lists_entries() => Npy::open(source.stream()?)?.into_matrix(limits, report),
         Format::Npy => {
             MatrixSink::fill(request, report, |sink| Npy::open(source.stream()?)?.into_lines(false, limits, sink))
         }
@@ -151,9 +155,9 @@ fn read_targets(
     if entries == 0 {
         return Err(ReadError::no_entries());
     }
-    if unseen == entries {
+    if targets.rows.iter().chain(&targets.columns).all(|&position| position == Targets::UNSEEN) {
         return Err(ReadError::Invalid(
-            "no entry has a row and a column of the data; use the same ids (a matrix without labels has 0, 1, …)"
+            "none of its ids is in the data; use the same ids (a matrix without labels has 0, 1, …)"
                 .into(),
         ));
     }

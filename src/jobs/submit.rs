@@ -18,7 +18,6 @@ use super::memory::Reservation;
 use super::{Code, Jobs, Problem, Spec, fields};
 use crate::ingest::{self, Dataset, Limits, Sources};
 use crate::model;
-use crate::solver::Task;
 use crate::store::{Admission, Blob, JobRecord, NewJob};
 
 /// How long an upload waits for running jobs to leave it enough memory.
@@ -184,7 +183,7 @@ impl Jobs {
 
     /// The dataset, and the memory that fitting it will take.
     fn read(&self, upload: &Upload, Spec { options, reading, .. }: &Spec) -> Result<(Dataset, u64), Problem> {
-        let dataset = ingest::read(&upload.sources()?, reading, options.task == Task::Implicit, &self.read_limits())?;
+        let dataset = ingest::read(&upload.sources()?, reading, options.task, &self.read_limits())?;
         let report = dataset.report();
         let needed = model::peak_bytes(report.rows, report.columns, report.entries, options);
         if needed > self.settings.max_job_memory {

@@ -32,7 +32,7 @@ const MODEL: [Flag; 14] = [
 
 const READING: [Flag; 13] = [
     ("format", "FORMAT", "csv, json, npy, npz, mtx or parquet"),
-    ("layout", "LAYOUT", "triples (a line for each entry) or grid (a line for each row)"),
+    ("layout", "LAYOUT", "What a line is: triples (an entry), grid (a row) or edges (an edge of a graph)"),
     ("header", "BOOL", "Whether the first line names the columns"),
     ("row_labels", "BOOL", "Whether a grid's first column names its rows"),
     ("skip_lines", "N", "The number of lines above the table"),

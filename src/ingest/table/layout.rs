@@ -20,14 +20,15 @@ pub(crate) fn choose_layout(
         Some(Layout::Grid) if names_a_field => {
             Err(ReadError::Invalid("a grid has no fields to name; leave out `layout` or the `*_field` options".into()))
         }
-        Some(layout) => Ok(layout),
+        Some(Layout::Grid) => Ok(Layout::Grid),
+        Some(Layout::Triples | Layout::Edges) => Ok(Layout::Triples),
         None if names_a_field => Ok(Layout::Triples),
         None if options.row_labels.is_some() => Ok(Layout::Grid),
         None if names.is_some_and(names_both_ids) => Ok(Layout::Triples),
         None if matches!(profiles, [only] if only.is_text()) => Err(ReadError::Invalid(
             "the table has a single column, of text; set `delimiter` if its lines have several cells".into(),
         )),
-        None => guess(names, profiles, request.implicit, warnings).ok_or_else(|| {
+        None => guess(names, profiles, request.may_lack_values, warnings).ok_or_else(|| {
             ReadError::Invalid(format!(
                 "this table of {} column(s) could be a grid of values or a list of row id, column id and value; \
                  set `layout` to `grid` or `triples`",
@@ -57,7 +58,12 @@ fn is_index_name(name: &str) -> bool {
     matches!(&*simplified(name), "" | "unnamed0" | "index" | "indexlevel0")
 }
 
-fn guess(names: Option<&[String]>, profiles: &[Profile], implicit: bool, warnings: &mut Vec<String>) -> Option<Layout> {
+fn guess(
+    names: Option<&[String]>,
+    profiles: &[Profile],
+    may_lack_values: bool,
+    warnings: &mut Vec<String>,
+) -> Option<Layout> {
     let has_index = names.and_then(<[String]>::first).is_some_and(|corner| is_index_name(corner));
     let has_later_text = profiles.iter().skip(1).any(Profile::is_text);
     let has_numbers_as_names = names.is_some_and(|names| names.iter().skip(1).all(|name| name.parse::<f64>().is_ok()));
@@ -79,7 +85,7 @@ fn guess(names: Option<&[String]>, profiles: &[Profile], implicit: bool, warning
     if columns.len() > WIDEST_TRIPLES {
         return (!has_later_text).then_some(Layout::Grid);
     }
-    let Some(third) = rest.first() else { return implicit.then_some(Layout::Triples) };
+    let Some(third) = rest.first() else { return may_lack_values.then_some(Layout::Triples) };
     if rest.iter().any(|column| column.is_timestamps()) {
         return Some(Layout::Triples);
     }

@@ -97,7 +97,7 @@ impl Roles {
             return Err(fields.lacking("a row id and a column id", "name them with `row_field` and `column_field`"));
         };
         let mut value = value.or_else(|| fields.take_spare(|profile| profile.is_numeric() && !profile.is_timestamps()));
-        if value.is_none() && !request.implicit {
+        if value.is_none() && !request.may_lack_values {
             let remedy = "name it with `value_field`, or set `task` to `implicit` if each line is a click";
             value = Some(fields.take_spare(|_| true).ok_or_else(|| fields.lacking("a value", remedy))?);
         }

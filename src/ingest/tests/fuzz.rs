@@ -78,6 +78,8 @@ fn no_file_makes_a_parser_panic() {
     let files = good_files();
     let options = [
         json!({"task": "implicit"}),
+        json!({"task": "clustering"}),
+        json!({"layout": "edges"}),
         json!({"layout": "grid"}),
         json!({"layout": "triples"}),
         json!({"header": true, "row_labels": true}),

@@ -12,7 +12,7 @@ use serde_json::{Value, json};
 
 use super::{Dataset, Limits, ReadError, ReadOptions, Sources, read};
 
-/// A job's files and options. `"task": "implicit"` may stand among the options.
+/// A job's files and options. `task` may stand among the options.
 fn read_parts(parts: &[(&str, &[u8])], mut options: Value, limits: &Limits) -> Result<Dataset, ReadError> {
     let folder = tempfile::tempdir().unwrap();
     let save = |wanted: &str| {
@@ -27,8 +27,8 @@ fn read_parts(parts: &[(&str, &[u8])], mut options: Value, limits: &Limits) -> R
         row_features: save("row_features"),
         column_features: save("column_features"),
     };
-    let implicit = options.as_object_mut().unwrap().remove("task").is_some();
-    read(&sources, &serde_json::from_value::<ReadOptions>(options).unwrap(), implicit, limits)
+    let task = options.as_object_mut().unwrap().remove("task").map(|task| serde_json::from_value(task).unwrap());
+    read(&sources, &serde_json::from_value::<ReadOptions>(options).unwrap(), task.unwrap_or_default(), limits)
 }
 
 fn try_read(bytes: impl AsRef<[u8]>, options: Value) -> Result<Dataset, ReadError> {

@@ -30,7 +30,7 @@ fn validation_is_matched_by_id_and_adds_none() {
         assert_eq!(json!(data.report.validation), json!({"entries": 2, "unseen": 1}));
     }
     let error = with_part("truth", floats("1, 1", &[1.0])).unwrap_err().to_string();
-    assert!(error.starts_with("`truth`: no entry has a row and a column of the data"), "{error}");
+    assert!(error.starts_with("`truth`: none of its ids is in the data"), "{error}");
 }
 
 #[test]

@@ -143,6 +143,16 @@ fn clicks_need_no_values_and_add_up() {
 }
 
 #[test]
+fn a_list_of_edges_is_an_undirected_graph() {
+    let clustering = || json!({"task": "clustering"});
+    for text in ["source,target\na,b\nb,c\n", "# From\tTo\na\tb\nb\ta\nb\tc\n"] {
+        assert_eq!(outcome(text, clustering()), "a/b=1 b/a=1 b/c=1 c/b=1", "{text}");
+    }
+    assert_eq!(outcome("user,item\n1,2\n2,3\n", clustering()), "1/2=1 2/3=1");
+    assert_eq!(outcome("a,b,1.5\nb,a,2\na,a,3\n", json!({"layout": "edges"})), "a/a=3 a/b=2 b/a=2");
+}
+
+#[test]
 fn a_bad_line_is_named() {
     for (line, naming) in [
         ("b,y,four", "line 6: \"four\" is not a number"),

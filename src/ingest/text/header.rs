@@ -2,7 +2,7 @@
 
 use super::dialect::{Mark, Sample, is_comment};
 use crate::ingest::table::{Cell, Profile, excerpt, is_id_name, names_both_ids};
-use crate::ingest::{DataReport, Field, Layout, ReadOptions};
+use crate::ingest::{DataReport, Field, ReadOptions};
 
 /// A table begins within this many lines that are not comments or blank.
 const MOST_TITLES: usize = 30;
@@ -139,7 +139,7 @@ impl<'s, 'a> Judge<'s, 'a> {
         if words > numbers && !recurs() {
             return true;
         }
-        if options.layout == Some(Layout::Triples) || at + 1 == self.lines.len() {
+        if options.lists_entries() || at + 1 == self.lines.len() {
             return false;
         }
         // A grid's columns may be numbered, as pandas writes them.
