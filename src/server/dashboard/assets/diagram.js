@@ -37,7 +37,7 @@ function edges(values) {
 
 /**
  * A path along every edge between two cells of different kinds.
- * @param {unknown[][]} kinds
+ * @param {string[][]} kinds
  * @param {number[]} xs
  * @param {number[]} ys
  */
@@ -63,7 +63,8 @@ function phaseNames(phases, xs, ys) {
     const own = cells.filter((cell) => cell.phase === phase);
     const { row } = own[own.length >> 1];
     const line = own.filter((cell) => cell.row === row);
-    const x = Math.min(Math.max(xs[line[line.length >> 1].column], xs[0] + 40), xs[xs.length - 1] - 40);
+    const margin = 4 * phase.length;
+    const x = Math.min(Math.max(xs[line[line.length >> 1].column], xs[0] + margin), xs[xs.length - 1] - margin);
     return own.length > cells.length / 50 &&
       svg("text", { class: "phase", x, y: ys[row] - 2, "text-anchor": "middle" }, phase);
   });
@@ -113,13 +114,11 @@ export function drawDiagram(chart, sweep, question, pick) {
       return svg("rect", { class: "cell", ...box, fill: colour(nrmse), click }, svg("title", {}, label));
     })
   );
-  const meetsTarget = sweep.nrmse.map((line) => line.map((nrmse) => nrmse <= Number(question.target_nrmse)));
   const picture = svg(
     "svg",
     { viewBox: `0 0 ${width} ${HEIGHT}`, role: "img", "aria-label": `Predicted NRMSE by ${xName} and ${yName}` },
     ...cells,
     svg("path", { class: "border", d: borders(sweep.phase, xs, ys) }),
-    svg("path", { class: "border target", d: borders(meetsTarget, xs, ys) }),
     ...phaseNames(sweep.phase, xs, ys),
     svg("circle", {
       class: "here",

@@ -11,9 +11,9 @@ const STEPS = 40;
 
 /** @type {Record<string, string>} */
 const PHASES = {
-  easy: "message passing is optimal",
-  hard: "a slower method could do better",
-  impossible: "no method recovers the matrix",
+  easy: "message passing reaches the target",
+  hard: "only a far slower method could reach the target",
+  impossible: "no method reaches the target",
 };
 
 /**
@@ -82,7 +82,7 @@ export function showFeasibility(view) {
       draw();
       fill(
         legend,
-        "The dot is your problem; click to move it. Solid lines part the phases, and the dotted one is the target.",
+        "The dot is your problem; click to move it. The lines part the phases, which depend on the target.",
       );
     } catch (error) {
       if (signal.aborted) return;
@@ -121,9 +121,10 @@ function span(field, value) {
 /** @param {Forecast} forecast */
 function tiles({ nrmse, nrmse_gaussian, phase, feasible, required }) {
   const { observed_fraction: fraction = null, snr_db: snr = null } = required ?? {};
-  const needs = [fraction !== null && `${percent(fraction)} observed`, snr !== null && `${snr.toFixed(1)} dB`].filter(
-    Boolean,
-  );
+  const needs = [fraction !== null && `${percent(fraction)} observed`, snr !== null && `${snr.toFixed(1)}\u00a0dB`]
+    .filter(
+      Boolean,
+    );
   return html(
     "dl",
     { class: "tiles" },

@@ -51,8 +51,8 @@ export function sampleRatings() {
  */
 export function sampleBinary() {
   const { uniform, normal } = seeded();
-  const rank = 8;
-  const [u, v] = [list(500, () => list(rank, () => Math.sign(normal()))), list(300, () => list(rank, normal))];
+  const rank = 6;
+  const [u, v] = [list(300, () => list(rank, () => Math.sign(normal()))), list(200, () => list(rank, normal))];
   const truth = u.map((row) => v.map((column) => dot(row, column)));
   const seen = truth.map((row) =>
     row.map((value) => (uniform() < 0.3 ? value + Math.sqrt(rank / 10) * normal() : null))

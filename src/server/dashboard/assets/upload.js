@@ -61,7 +61,11 @@ function options() {
       "How to read the file",
       field(
         "Layout",
-        optional("layout", { triples: "Triples: an entry on each line", grid: "Grid: a row on each line" }),
+        optional("layout", {
+          triples: "Triples: an entry on each line",
+          grid: "Grid: a row on each line",
+          edges: "Edges of a graph",
+        }),
       ),
       field("Header", optional("header", { true: "Yes", false: "No" })),
       field("Decimal mark", optional("decimal", { ".": "Point", ",": "Comma" })),
