@@ -6,7 +6,7 @@ use super::factors::{Axis, Factors};
 use super::problem::Problem;
 use super::report::{FitError, Stage, StopReason};
 use super::step::{Control, Correction, Doubt, Misfit, RowSolver};
-use super::{Task, WarmStart, basis, knob, ratings, start};
+use super::{Task, WarmStart, basis, ratings, start};
 use crate::channel::Channel;
 use crate::matrix::Table;
 use crate::prior::Estimator;
@@ -15,6 +15,10 @@ use crate::prior::Estimator;
 pub(super) const HELD_SHARE: f64 = 0.02;
 /// A leg has settled when a sweep changes the estimate by less than this share of its variance.
 const SETTLED: f64 = 1e-3;
+/// A completion is near its limit when Gaussian priors leave this much variance for each unit that they explain.
+const NEAR_LIMIT: f64 = 0.1;
+/// There the weak factors grow slowly, and the basis cannot be found until they have.
+const SETTLED_NEAR_LIMIT: f64 = 1e-4;
 const MOST_SWEEPS_PER_LEG: u32 = 100;
 /// A structured fit may leave this much more unexplained than the Gaussian one, which has more freedom to fit the
 /// noise. A completion that is judged on held-back entries gets no allowance.
@@ -29,6 +33,8 @@ pub(super) struct Candidate {
     lead: Axis,
     /// Whether all factors share Gaussian priors, as in the paper, instead of having a variance each.
     is_even: bool,
+    /// Near the limit the variational form drifts away from a true basis, so the Onsager correction stays on.
+    is_near_limit: bool,
 }
 
 /// A candidate after a leg.
@@ -50,8 +56,11 @@ pub(super) fn fit(
     let options = problem.options;
     let earlier = warm.as_ref().map(|warm| warm.sides.each_ref().map(|side| side.mean.clone()));
     let mut best = fit_gaussian(problem, driver, warm)?;
+    if best.is_near_limit(problem) {
+        best = Candidate { is_near_limit: true, ..best.candidate }.settle(problem, driver, Stage::Gaussian)?;
+    }
     let mut found = None;
-    if let Some(structured) = fit_structured(problem, driver, &best.candidate.factors, earlier)? {
+    if let Some(structured) = fit_structured(problem, driver, &best.candidate, earlier)? {
         let is_completion = options.task == Task::Completion;
         let allowance = if is_completion && best.outcome.holdout.is_some() { 1.0 } else { ALLOWANCE };
         let is_found = structured.loss() <= allowance * best.loss() && structured.loss().is_finite();
@@ -98,16 +107,21 @@ fn fit_gaussian(problem: &mut Problem, driver: &mut Driver, warm: Option<WarmSta
 fn fit_structured(
     problem: &mut Problem,
     driver: &mut Driver,
-    gaussian: &Factors,
+    gaussian: &Candidate,
     earlier: Option<[Table; 2]>,
 ) -> Result<Option<Tried>, FitError> {
     let (options, mut best) = (problem.options, None);
     for lead in Axis::BOTH.into_iter().filter(|&axis| options.prior(axis).is_structured()) {
         let earlier = earlier.as_ref().map(|sides| &sides[lead.index()]);
-        for mut factors in driver.prepare(|control| basis::starts(problem, gaussian, lead, earlier, control))? {
+        for mut factors in
+            driver.prepare(|control| basis::starts(problem, &gaussian.factors, lead, earlier, control))?
+        {
             let exchanges = Axis::BOTH.map(|axis| Exchange::begin(options.prior(axis), factors.pair_mut(axis).0));
-            let tried =
-                Candidate { factors, exchanges, lead, is_even: false }.settle(problem, driver, Stage::Structured)?;
+            let tried = Candidate { factors, exchanges, lead, is_even: false, ..*gaussian }.settle(
+                problem,
+                driver,
+                Stage::Structured,
+            )?;
             if best.as_ref().is_none_or(|best: &Tried| tried.loss() < best.loss()) {
                 best = Some(tried);
             }
@@ -126,6 +140,15 @@ fn not_found(keeps_structure: bool) -> String {
 }
 
 impl Tried {
+    /// Whether a structured prior's basis will be hard to find after this Gaussian fit.
+    fn is_near_limit(&self, problem: &Problem) -> bool {
+        Axis::BOTH.into_iter().any(|axis| problem.options.prior(axis).is_structured())
+            && self.candidate.is_even
+            && problem.is_linear()
+            && !problem.data.is_complete()
+            && self.outcome.misfit.doubt > NEAR_LIMIT * self.candidate.factors.strengths().sum()
+    }
+
     /// What candidates are compared by.
     fn loss(&self) -> f64 {
         self.outcome.holdout.unwrap_or(self.outcome.misfit.residual + self.outcome.misfit.doubt)
@@ -136,21 +159,27 @@ impl Candidate {
     pub fn gaussian(factors: Factors) -> Self {
         let variances = factors.v.prior_variance();
         let is_even = variances.iter().all(|&variance| variance == variances[0]);
-        Self { factors, exchanges: [None, None], lead: Axis::Rows, is_even }
+        Self { factors, exchanges: [None, None], lead: Axis::Rows, is_even, is_near_limit: false }
     }
 
     fn settle(mut self, problem: &mut Problem, driver: &mut Driver, stage: Stage) -> Result<Tried, FitError> {
         let least = if problem.data.is_complete() { 2 } else { 4 };
-        let leg = Leg { stage, least, most: MOST_SWEEPS_PER_LEG, change: knob("ST", SETTLED), plateau: None };
+        let change = if self.is_near_limit { SETTLED_NEAR_LIMIT } else { SETTLED };
+        let leg = Leg { stage, least, most: MOST_SWEEPS_PER_LEG, change, plateau: None };
         let (factors, sweep) = self.sweeper(problem, Estimator::Mmse);
         let outcome = driver.run(factors, leg, sweep)?;
         Ok(Tried { candidate: self, outcome, ended_at: driver.iterations })
     }
 
     fn sweeper<'a>(&'a mut self, problem: &'a mut Problem, estimator: Estimator) -> (&'a mut Factors, impl Sweep) {
-        let Self { factors, exchanges, lead, is_even } = self;
+        let Self { factors, exchanges, lead, is_even, is_near_limit } = self;
+        let correction = match estimator {
+            Estimator::Map => Correction::None,
+            Estimator::Mmse if *is_even || *is_near_limit => Correction::Onsager,
+            Estimator::Mmse => Correction::Variational,
+        };
         (factors, move |factors: &mut Factors, control: Control| {
-            sweep(problem, factors, (exchanges, *lead, *is_even), estimator, control)
+            sweep(problem, factors, (exchanges, *lead, *is_even), (estimator, correction), control)
         })
     }
 }
@@ -159,14 +188,9 @@ fn sweep(
     problem: &mut Problem,
     factors: &mut Factors,
     (exchanges, lead, is_even): (&mut [Option<Exchange>; 2], Axis, bool),
-    estimator: Estimator,
+    (estimator, correction): (Estimator, Correction),
     control: Control,
 ) -> Result<Misfit, FitError> {
-    let correction = match estimator {
-        Estimator::Map => Correction::None,
-        Estimator::Mmse if is_even || knob("ONS", 0.0) > 0.0 => Correction::Onsager,
-        Estimator::Mmse => Correction::Variational,
-    };
     let mut misfit = Misfit::default();
     for axis in [lead, lead.other()] {
         problem.half_sweep(factors, axis, (correction, control), |side, step| {
