@@ -36,8 +36,4 @@ impl Likelihood for Gaussian {
     fn learned(&self, noise_variance: f64) -> Channel {
         Channel::Gaussian { noise_variance: Some(noise_variance) }
     }
-
-    fn duplicate(&self) -> Box<dyn Likelihood> {
-        Box::new(Self)
-    }
 }

@@ -60,8 +60,4 @@ impl Likelihood for Magnitude {
     fn learned(&self, noise_variance: f64) -> Channel {
         Channel::Magnitude { noise_variance: Some(noise_variance) }
     }
-
-    fn duplicate(&self) -> Box<dyn Likelihood> {
-        Box::new(Self)
-    }
 }

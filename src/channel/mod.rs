@@ -156,9 +156,6 @@ pub(crate) trait Likelihood: Send + Sync {
 
     /// The channel with what was learned filled in. Its `likelihood(&[])` is this one again.
     fn learned(&self, noise_variance: f64) -> Channel;
-
-    /// A copy, for trying another start.
-    fn duplicate(&self) -> Box<dyn Likelihood>;
 }
 
 /// Keeps ω and the variance where their squares and ratios are finite.

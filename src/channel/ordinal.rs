@@ -57,7 +57,6 @@ fn distinct(values: &[f32]) -> Vec<f32> {
     found
 }
 
-#[derive(Clone)]
 pub(super) struct Ordinal {
     levels: Vec<f64>,
     thresholds: Vec<f64>,
@@ -173,9 +172,5 @@ impl Likelihood for Ordinal {
 
     fn learned(&self, _noise_variance: f64) -> Channel {
         Channel::Ordinal { levels: Some(self.levels.clone()), thresholds: Some(self.thresholds.clone()) }
-    }
-
-    fn duplicate(&self) -> Box<dyn Likelihood> {
-        Box::new(self.clone())
     }
 }

@@ -13,7 +13,6 @@ pub(super) fn check_values(thresholds: &[f64], values: &[f32]) -> Result<(), Str
     }
 }
 
-#[derive(Clone)]
 pub(super) struct Quantized {
     pub thresholds: Vec<f64>,
 }
@@ -63,9 +62,5 @@ impl Likelihood for Quantized {
 
     fn learned(&self, noise_variance: f64) -> Channel {
         Channel::Quantized { thresholds: self.thresholds.clone(), noise_variance: Some(noise_variance) }
-    }
-
-    fn duplicate(&self) -> Box<dyn Likelihood> {
-        Box::new(self.clone())
     }
 }

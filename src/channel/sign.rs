@@ -31,8 +31,4 @@ impl Likelihood for Sign {
     fn learned(&self, noise_variance: f64) -> Channel {
         Channel::Sign { noise_variance: Some(noise_variance) }
     }
-
-    fn duplicate(&self) -> Box<dyn Likelihood> {
-        Box::new(Self)
-    }
 }

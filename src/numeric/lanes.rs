@@ -16,17 +16,6 @@ pub(crate) fn exp(x: f32) -> f32 {
     if x < -87.0 { 0.0 } else { value }
 }
 
-/// The natural logarithm of a positive normal number, to an error of 3e-7 of its size or of 1.
-#[inline(always)]
-pub(crate) fn ln(x: f32) -> f32 {
-    const SERIES: [f32; 5] = [2.0 / 9.0, 2.0 / 7.0, 2.0 / 5.0, 2.0 / 3.0, 2.0];
-    let bits = x.to_bits() as i32;
-    let octave = bits.wrapping_sub(std::f32::consts::FRAC_1_SQRT_2.to_bits() as i32) >> 23;
-    let mantissa = f32::from_bits(bits.wrapping_sub(octave << 23) as u32);
-    let ratio = (mantissa - 1.0) / (mantissa + 1.0);
-    octave as f32 * std::f32::consts::LN_2 + ratio * polynomial(&SERIES, ratio * ratio)
-}
-
 /// What is left of N(t, 1) above zero.
 pub(crate) struct PositivePart {
     pub mean: f32,
@@ -89,11 +78,10 @@ mod tests {
     use crate::numeric::normal;
 
     #[test]
-    fn exp_and_ln_match_the_standard_library() {
+    fn exp_matches_the_standard_library() {
         for x in (-8600..8600).map(|step| step as f32 * 0.01) {
             let exact = f64::from(x).exp();
             assert!((f64::from(exp(x)) / exact - 1.0).abs() < 4e-7, "exp {x}");
-            assert!((ln(exact as f32) - x).abs() < 4e-7 * x.abs().max(1.0), "ln {exact}");
         }
         assert_eq!(exp(f32::NEG_INFINITY), 0.0);
         assert!(exp(f32::INFINITY).is_finite());

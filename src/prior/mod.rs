@@ -173,6 +173,7 @@ pub(crate) trait Density: Send + Sync {
     }
 
     /// −log p of the rows, up to a constant: the penalty that the MAP estimate minimises.
+    #[cfg_attr(not(test), expect(dead_code, reason = "it is the definition that the proximal map is tested against"))]
     fn penalty(&self, rows: &[f32]) -> f64;
 
     /// One expectation-maximisation step for the parameters that were left out. The power stays 1.

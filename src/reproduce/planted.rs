@@ -36,7 +36,12 @@ impl Case {
 
     /// A seed gives the same factors and pattern at every SNR.
     pub fn draw(&self, snr_db: f64, seed: u64) -> Planted {
+        self.draw_through(&Channel::default(), snr_db, seed)
+    }
+
+    pub fn draw_through(&self, channel: &Channel, snr_db: f64, seed: u64) -> Planted {
         single_threaded_blas();
+        let likelihood = channel.likelihood(&[]);
         let mut rng = seeded(seed, 0x91A7);
         let [u, v] = [(self.shape.0, &self.priors[0]), (self.shape.1, &self.priors[1])].map(|(rows, prior)| {
             let (density, mut factor) = (prior.density(self.rank), Array2::zeros((rows, self.rank)));
@@ -51,7 +56,8 @@ impl Case {
             for (column, z) in (0..).zip(row) {
                 if rng.random_bool(self.observed) {
                     entries.indices.push(column);
-                    entries.values.push(z + noise.sqrt() as f32 * rng.sample::<f32, _>(StandardNormal));
+                    let noisy = z + noise.sqrt() as f32 * rng.sample::<f32, _>(StandardNormal);
+                    entries.values.push(likelihood.observe(noisy.into()) as f32);
                 }
             }
             entries.offsets.push(entries.values.len());
@@ -61,7 +67,7 @@ impl Case {
             task: if self.observed < 1.0 { Task::Completion } else { Task::Factorization },
             rank: Some(self.rank),
             biases: Some(false),
-            channel: Channel::Gaussian { noise_variance: Some(noise) },
+            channel: likelihood.learned(noise),
             u_prior,
             v_prior,
             ..Options::default()

@@ -33,18 +33,9 @@ fn assert_algorithm_2_stays(planted: &Planted) {
     assert!((printed / ours.0 - 1.0).abs() < 0.03, "{printed} against {}", ours.0);
 }
 
-/// Replaces the observations by what the channel makes of them.
-fn through(channel: Channel, mut planted: Planted) -> Planted {
-    let (likelihood, mut entries) = (channel.likelihood(&[]), planted.observations.into_sparse());
-    entries.values.iter_mut().for_each(|value| *value = likelihood.observe((*value).into()) as f32);
-    (planted.observations, planted.options.channel) = (entries.into(), channel);
-    planted
-}
-
 fn two_bits() -> Planted {
-    let planted = small([GAUSSIAN, GAUSSIAN], 0.6).draw(10.0, 0);
-    let noise_variance = planted.options.channel.noise_variance();
-    through(Channel::Quantized { thresholds: vec![-2.0, 0.0, 2.0], noise_variance }, planted)
+    let channel = Channel::Quantized { thresholds: vec![-2.0, 0.0, 2.0], noise_variance: None };
+    small([GAUSSIAN, GAUSSIAN], 0.6).draw_through(&channel, 10.0, 0)
 }
 
 #[test]
