@@ -4,10 +4,13 @@
 mod harness;
 
 mod access;
+mod dashboard;
 mod demo;
+mod examples;
 mod exports;
 mod faults;
 mod feasibility;
+mod fit;
 mod jobs;
 mod limits;
 mod openapi;

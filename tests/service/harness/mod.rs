@@ -1,5 +1,6 @@
 //! The service under test, the servers around it, and data to send.
 
+mod browser;
 mod client;
 mod data;
 mod nginx;
@@ -10,6 +11,7 @@ use std::net::TcpListener;
 use std::process::{Child, Command, Stdio};
 use std::time::{Duration, Instant};
 
+pub use browser::Browser;
 pub use client::{Client, Event, assert_refused, body, events_of, id_of, npy_values};
 pub use data::{endless, ratings, ratings_csv, tiny};
 pub use nginx::Nginx;

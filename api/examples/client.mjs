@@ -1,0 +1,33 @@
+#!/usr/bin/env node
+// Fits a ratings file, follows the job, and prints five recommendations. Needs Node 18 or later.
+//   client.mjs ratings.csv USER
+import { readFile } from "node:fs/promises";
+import { setTimeout as sleep } from "node:timers/promises";
+
+const { BIGVAMP_SERVER = "http://127.0.0.1:8080", BIGVAMP_API_KEY = "" } = process.env;
+const [file, user] = process.argv.slice(2);
+
+/**
+ * @param {string} path
+ * @param {Uint8Array | string} [body] A job's file is recognised by its content, whatever the content type.
+ */
+async function call(path, body) {
+  const headers = { authorization: `Bearer ${BIGVAMP_API_KEY}`, "content-type": "application/json" };
+  const reply = await fetch(BIGVAMP_SERVER + path, { method: body ? "POST" : "GET", headers, body });
+  const answer = await reply.json();
+  if (!reply.ok) throw new Error(answer.detail);
+  return answer;
+}
+
+let job = await call("/v1/jobs?publish_as=example", await readFile(file));
+
+// The other two clients follow the event stream. This one polls.
+while (job.status === "queued" || job.status === "running") {
+  await sleep(200);
+  job = await call(`/v1/jobs/${job.id}`);
+  if (job.progress) console.error(`iteration ${job.progress.iteration}: NRMSE ${job.progress.nrmse.toFixed(4)}`);
+}
+if (job.status !== "succeeded") throw new Error(job.error?.detail ?? `the job was ${job.status}`);
+
+const { items } = await call(`/v1/models/${job.id}/recommend`, JSON.stringify({ user, n: 5 }));
+for (const { item, score, std } of items) console.log(`${item}\t${score.toFixed(2)}\t${std.toFixed(2)}`);
