@@ -85,6 +85,11 @@ impl Channel {
                 "`noise_variance` is {noise}, which is not between 1e-70 and 1e70; leave it out to learn it"
             ));
         }
+        self.check_bins()
+    }
+
+    /// The part of [`Channel::check`] that a learned channel also passes, whatever the scale of its data.
+    pub(crate) fn check_bins(&self) -> Result<(), String> {
         match self {
             Self::Quantized { thresholds, .. } => bins::check_ascending("thresholds", thresholds, 1),
             Self::Ordinal { levels, thresholds } => ordinal::check(levels.as_deref(), thresholds.as_deref()),

@@ -30,14 +30,6 @@ impl Observations {
         }
     }
 
-    /// Calls `visit(row, column, value)` for every observed entry, row after row.
-    pub fn for_each(&self, mut visit: impl FnMut(usize, usize, f32)) {
-        match self {
-            Self::Dense(values) => values.indexed_iter().for_each(|((row, column), &value)| visit(row, column, value)),
-            Self::Sparse(entries) => entries.iter().for_each(|(row, column, value)| visit(row, column, value)),
-        }
-    }
-
     /// The same entries as a list.
     pub fn into_sparse(self) -> Sparse {
         match self {

@@ -70,7 +70,7 @@ impl Header {
             && self.noise > 0.0
             && self.units.scale > 0.0
             && self.units.range.is_none_or(|(least, most)| least <= most)
-            && self.channel.check().is_ok()
+            && self.channel.check_bins().is_ok()
             && self.priors.iter().all(|learned| {
                 let is_positive = learned.variance.iter().all(|&variance| variance > 0.0);
                 learned.variance.len() == width && is_positive && learned.prior.check().is_ok()

@@ -16,6 +16,8 @@ const WORST_GROWTH: f64 = 4.0;
 const LEAST_DAMPING: f32 = 0.02;
 /// Sweeps without a smaller change, after which the iteration is taken to oscillate and is damped.
 const PATIENCE: u32 = 12;
+/// The estimate may settle before the noise does, whose logarithm must then move by less than this.
+const STEADY_NOISE: f64 = 0.1;
 /// A change below this, in data of unit power, is rounding.
 const LEAST_CHANGE: f64 = 1e-12;
 
@@ -149,6 +151,7 @@ impl<'a> Driver<'a> {
             let control = Control { damping, canceled: &|| self.observer.canceled() };
             control.check()?;
             let misfit = sweep(factors, control)?;
+            let is_noise_steady = (factors.noise / good.noise).ln().abs() < STEADY_NOISE;
             let is_sound = is_sound(factors, misfit, outcome.misfit);
             if is_sound {
                 good.copy_from(factors);
@@ -171,20 +174,6 @@ impl<'a> Driver<'a> {
                 mean_square(now.iter().zip(&before).map(|(now, before)| now - before)) / f64::from(damping).powi(2);
             let size = mean_square(now.iter().copied());
             before = now;
-            if std::env::var_os("TRACE").is_some() {
-                eprintln!(
-                    "{:3} {:?} rank {} noise {:.5} res {:.5} doubt {:.5} change/doubt {:.5} hold {:.5} t {:.3} damp {damping}",
-                    self.iterations,
-                    leg.stage,
-                    factors.rank(),
-                    factors.noise,
-                    misfit.residual,
-                    misfit.doubt,
-                    change / misfit.doubt,
-                    outcome.holdout.unwrap_or(0.0).sqrt(),
-                    self.started.elapsed().as_secs_f64()
-                );
-            }
             let is_level = |(most_change, least_gain): (f64, f64)| {
                 let gain = previous.zip(outcome.holdout).map(|(previous, now)| 1.0 - now / previous);
                 change < most_change * misfit.doubt && gain.is_some_and(|gain| gain < least_gain)
@@ -196,7 +185,7 @@ impl<'a> Driver<'a> {
             let may_stop = match self.options.tolerance {
                 Some(tolerance) if tolerance > 0.0 && change <= tolerance * tolerance * size => true,
                 Some(_) if is_last => false,
-                _ => is_settled && count >= leg.least,
+                _ => is_settled && is_noise_steady && count >= leg.least,
             };
             if may_stop {
                 return Ok(Outcome { reason: StopReason::Tolerance, ..outcome });

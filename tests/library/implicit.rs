@@ -1,0 +1,57 @@
+//! Clicks and counts.
+
+use std::collections::BTreeSet;
+
+use bigvamp::{Model, Progress, Query, Subject};
+use rand::RngExt;
+use serde_json::json;
+
+use crate::planted::*;
+
+const GENRES: usize = 8;
+
+/// Each user plays mostly their own genre, and the popular items of every genre now and then.
+fn plays(users: usize, scale: f32) -> Vec<Entry> {
+    let mut rng = rng(0);
+    let mut cells = BTreeSet::new();
+    for user in (0..users).flat_map(|user| std::iter::repeat_n(user, 20)) {
+        let (genre, skew) =
+            if rng.random::<f64>() < 0.7 { (user % GENRES, 1.5) } else { (rng.random_range(0..GENRES), 5.0) };
+        cells.insert((user, (40.0 * rng.random::<f64>().powf(skew)) as usize * GENRES + genre));
+    }
+    cells.into_iter().map(|(user, item)| (user, item, scale * rng.random_range(1..20) as f32)).collect()
+}
+
+/// By chance it would be an eighth.
+fn own_genre_share(model: &Model, subject: impl Fn(usize) -> Subject) -> f64 {
+    let lists = (0..80).map(|user| (user, model.recommend(&Query::new(subject(user))).items));
+    let hits = lists.flat_map(|(user, items)| {
+        items.into_iter().filter(move |item| item.item.parse::<usize>().unwrap() % GENRES == user % GENRES)
+    });
+    hits.count() as f64 / 800.0
+}
+
+#[test]
+fn lists_follow_taste_for_trained_and_folded_in_users_at_any_scale() {
+    for scale in [1.0, 1e6] {
+        let plays = plays(240, scale);
+        let (model, summary) = fit(listed(&plays), json!({"task": "implicit"}));
+        let history = |user: usize| {
+            plays.iter().filter(|play| play.0 == user).map(|play| (play.1.to_string(), play.2.into())).collect()
+        };
+        let trained = own_genre_share(&model, |user| Subject::User(user.to_string()));
+        let folded = own_genre_share(&model, |user| Subject::Ratings(history(user)));
+        assert!(trained > 0.5 && (folded - trained).abs() < 0.03, "{trained} {folded}");
+        assert!(summary.converged && summary.ndcg.unwrap() > 0.2 && summary.recall.unwrap() > 0.3, "{summary:?}");
+    }
+}
+
+#[test]
+fn a_warm_start_needs_fewer_sweeps() {
+    let json = json!({"task": "implicit"});
+    let (earlier, cold) = fit(listed(&plays(230, 1.0)), json.clone());
+    let (model, warm) =
+        bigvamp::fit(listed(&plays(240, 1.0)), &options(json), Some(&earlier), &mut |_: &Progress| {}).unwrap();
+    assert!(warm.converged && warm.iterations < cold.iterations, "{warm:?} {cold:?}");
+    assert!(own_genre_share(&model, |user| Subject::User(user.to_string())) > 0.5);
+}
