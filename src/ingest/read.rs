@@ -157,8 +157,7 @@ fn read_targets(
     }
     if targets.rows.iter().chain(&targets.columns).all(|&position| position == Targets::UNSEEN) {
         return Err(ReadError::Invalid(
-            "none of its ids is in the data; use the same ids (a matrix without labels has 0, 1, …)"
-                .into(),
+            "none of its ids is in the data; use the same ids (a matrix without labels has 0, 1, …)".into(),
         ));
     }
     dataset.report.warnings.extend(report.warnings.iter().map(|warning| format!("`{part}`: {warning}")));

@@ -150,9 +150,11 @@ impl Table {
         self.update(|_, row| row.iter_mut().zip(factors).for_each(|(value, factor)| *value *= factor));
     }
 
-    pub fn is_finite(&self) -> bool {
-        // Without an early exit inside a task, the test vectorises.
-        self.flat().par_chunks(1 << 16).all(|part| part.iter().fold(true, |finite, value| finite & value.is_finite()))
+    /// Whether every number is smaller than this in size, and so not NaN.
+    pub fn is_within(&self, bound: f32) -> bool {
+        // Counting, unlike an early exit, vectorises.
+        let count_within = |part: &[f32]| part.iter().map(|value| u32::from(value.abs() < bound)).sum::<u32>();
+        self.flat().par_chunks(1 << 16).all(|part| count_within(part) as usize == part.len())
     }
 
     pub fn heap_bytes(&self) -> usize {

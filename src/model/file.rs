@@ -11,6 +11,7 @@ use super::{Beliefs, Header, Model, Regression, Seen};
 use crate::ingest::Ids;
 use crate::ingest::binary::{damaged, read_array, read_json, read_value, write_array, write_json, write_value};
 use crate::matrix::Table;
+use crate::prior::Prior;
 use crate::solver::{BIAS_COLUMNS, MAX_RANK};
 
 const MAGIC: [u8; 8] = *b"BVAMPMOD";
@@ -73,7 +74,9 @@ impl Header {
             && self.channel.check_bins().is_ok()
             && self.priors.iter().all(|learned| {
                 let is_positive = learned.variance.iter().all(|&variance| variance > 0.0);
-                learned.variance.len() == width && is_positive && learned.prior.check().is_ok()
+                // A learned size may lie outside the range that a caller can give, but a list must have its shape.
+                let has_shape = !matches!(learned.prior, Prior::Alphabet { .. }) || learned.prior.check().is_ok();
+                learned.variance.len() == width && is_positive && has_shape
             })
     }
 }
@@ -94,7 +97,7 @@ fn read_table(input: &mut impl Read, rows: usize, columns: std::ops::RangeInclus
     let mut table = Table::zeros(rows, stored_columns);
     (0..rows)
         .try_for_each(|row| input.read_exact(bytemuck::cast_slice_mut(&mut table.row_mut(row)[..stored_columns])))?;
-    require(table.flat().iter().fold(true, |finite, value| finite & value.is_finite()), "a number is not finite")?;
+    require(table.flat().iter().filter(|value| !value.is_finite()).count() == 0, "a number is not finite")?;
     Ok(table)
 }
 

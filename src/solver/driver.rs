@@ -139,6 +139,10 @@ impl<'a> Driver<'a> {
         mut sweep: impl Sweep,
     ) -> Result<Outcome, FitError> {
         let mut outcome = Outcome { reason: StopReason::MaxIterations, misfit: Misfit::UNKNOWN, holdout: None };
+        // Data without variation can leave a start without a basis, and there would be nothing to step back to.
+        if !factors.is_in_range() {
+            factors.forget();
+        }
         let mut good = factors.clone();
         let mut before = score::estimates(factors, &self.watch.probe.targets);
         let (mut damping, mut idle) = (1.0, 0);
@@ -239,10 +243,7 @@ fn is_sound(factors: &Factors, misfit: Misfit, before: Misfit) -> bool {
     const NEGLIGIBLE: f64 = 1e-3;
     const HOPELESS: f64 = 1e3;
     let worst = (WORST_GROWTH * (before.residual + before.doubt) + NEGLIGIBLE).min(HOPELESS);
-    let tables = [&factors.u.mean, &factors.u.variance, &factors.v.mean, &factors.v.variance];
-    misfit.residual <= worst
-        && (misfit.doubt + factors.noise).is_finite()
-        && tables.iter().all(|table| table.is_finite())
+    misfit.residual <= worst && misfit.doubt.is_finite() && factors.is_in_range()
 }
 
 /// The squared distance that is left if the steps keep shrinking at their present rate, and at least the last step.

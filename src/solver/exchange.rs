@@ -56,7 +56,7 @@ impl Exchange {
             extra_noise: vec![if is_log_concave { 0.0 } else { MOST_EXTRA_NOISE }; powers.len()],
             is_log_concave,
             density: prior.density(side.mean.columns()),
-            amplitudes: powers.iter().map(|power| power.sqrt() as f32).collect(),
+            amplitudes: powers.iter().map(|power| power.sqrt().min(1e5) as f32).collect(),
             has_levels: prior.has_levels(),
             couples_entries: prior.couples_entries(),
         })

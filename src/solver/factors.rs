@@ -104,6 +104,31 @@ impl Factors {
         (self.u.profile().square * self.v.profile().square).slice_move(s![self.u.factor_columns()])
     }
 
+    /// Whether everything is small enough for the variance of a product to be finite.
+    pub(super) fn is_in_range(&self) -> bool {
+        const LARGEST: f32 = 1e11;
+        let is_in_range = |side: &Side| {
+            let (Centre::Listed(centre) | Centre::Regressed { coefficients: centre, .. }) = &side.centre;
+            [&side.mean, &side.variance, centre].iter().all(|table| table.is_within(LARGEST))
+                && side.precision.view().iter().all(|&precision| precision > LARGEST.recip() && precision.is_finite())
+        };
+        self.noise > 0.0 && self.noise.is_finite() && is_in_range(&self.u) && is_in_range(&self.v)
+    }
+
+    /// Returns to knowing nothing.
+    pub(super) fn forget(&mut self) {
+        for side in [&mut self.u, &mut self.v] {
+            let (columns, pinned) = (side.mean.columns(), side.pinned);
+            side.mean.update(|_, row| (0..columns).for_each(|k| row[k] = f32::from(Some(k) == pinned)));
+            side.variance.flat_mut().fill(0.0);
+            side.set_prior_variance(Array1::ones(columns).view());
+            let (Centre::Listed(centre) | Centre::Regressed { coefficients: centre, .. }) = &mut side.centre;
+            centre.flat_mut().fill(0.0);
+            centre.row_mut(0).copy_from_slice(side.mean.row(0));
+        }
+        self.noise = 1.0;
+    }
+
     /// Like `clone_from`, without new allocations for the large tables.
     pub(super) fn copy_from(&mut self, source: &Self) {
         for (side, source) in [(&mut self.u, &source.u), (&mut self.v, &source.v)] {

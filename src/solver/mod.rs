@@ -46,7 +46,3 @@ pub(crate) use output::Output;
 pub use report::{Basis, FitError, Observer, Progress, Stage, StopReason, Summary};
 pub(crate) use solve::{Input, Solution, WarmSide, WarmStart, solve};
 pub(crate) use stepper::{Moments, Stepper};
-
-fn knob(name: &str, default: f64) -> f64 {
-    std::env::var(name).map_or(default, |value| value.parse().unwrap())
-}

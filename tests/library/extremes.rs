@@ -78,7 +78,7 @@ fn every_answer(model: &Model) -> Vec<f64> {
         let mut query = Query::new(subject);
         query.include_seen = true;
         let items = model.recommend(&query).items;
-        assert_eq!(items.len(), model.column_ids().len().min(10));
+        assert_eq!(items.len(), model.column_ids().len().min(10), "{query:?}");
         numbers.extend(items.iter().flat_map(|item| [item.score, item.std]));
     }
     numbers.extend(model.similar(Axis::Columns, "0", 3).unwrap().iter().map(|similar| similar.score));
@@ -111,7 +111,7 @@ fn odd_data_and_options_give_finite_answers_or_a_refusal() {
         });
         match outcome {
             Ok(is_fitted) => fitted += u64::from(is_fitted),
-            Err(_) => failures.push(context),
+            Err(panic) => failures.push(format!("{context}: {}", panic.downcast_ref().unwrap_or(&String::new()))),
         }
     }
     assert!(failures.is_empty(), "{}", failures.join("\n"));
