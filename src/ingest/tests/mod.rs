@@ -42,11 +42,10 @@ fn dataset(bytes: impl AsRef<[u8]>) -> Dataset {
 
 /// Every entry as `row/column=value`.
 fn cells(data: &Dataset) -> String {
-    let mut cells = Vec::new();
-    data.observations.for_each(|row, column, value| {
-        cells.push(format!("{}/{}={value}", data.row_ids.name(row as u32), data.column_ids.name(column as u32)));
-    });
-    cells.join(" ")
+    let cell = |(row, column, value): (usize, usize, f32)| {
+        format!("{}/{}={value}", data.row_ids.name(row as u32), data.column_ids.name(column as u32))
+    };
+    data.observations.clone().into_sparse().iter().map(cell).collect::<Vec<_>>().join(" ")
 }
 
 /// The entries, or else the message, so that a table of cases shows either when it fails.
