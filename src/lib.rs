@@ -1,4 +1,18 @@
 //! Matrix factorization and completion with BiG-VAMP.
+//!
+//! Read a [`Dataset`], [`fit`] it with [`Options`], and ask the [`Model`]. The defaults suit ratings, and nothing
+//! needs tuning. Everything here is synchronous; the HTTP service is the `bigvamp` program.
+//!
+//! ```
+//! use bigvamp::{Dataset, Options, Progress, Query, Subject};
+//!
+//! let ratings = [("ann", "tea", 5.0), ("ann", "jam", 3.0), ("bob", "tea", 4.0), ("bob", "pie", 1.0)];
+//! let (model, _) = bigvamp::fit(Dataset::from_entries(ratings)?, &Options::default(), None, &mut |_: &Progress| {})?;
+//!
+//! let for_bob = model.recommend(&Query::new(Subject::User("bob".into())));
+//! assert_eq!(for_bob.items[0].item, "jam");
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
 
 mod baselines;
 mod channel;
