@@ -27,7 +27,7 @@ pub(crate) enum MatrixFormat {
     Csv,
 }
 
-/// One side's factors. JSON and CSV have the ids and biases too.
+/// One side's factors. JSON and CSV have the ids and biases too, and JSON the columns' penalties.
 pub(crate) fn factors(model: Arc<Model>, axis: Axis, format: FactorsFormat) -> Chunks {
     let (factors, biases) = (model.factors(axis), model.biases(axis));
     let (count, rank) = factors.dim();
@@ -52,12 +52,18 @@ pub(crate) fn factors(model: Arc<Model>, axis: Axis, format: FactorsFormat) -> C
             fixed(format!(r#"{{"offset":{},"clip_range":{},"ids":"#, json!(model.offset()), json!(model.clip_range()))),
             json_ids(&model, axis),
             fixed(r#","biases":"#),
-            biases.map_or(fixed("null"), |biases| json_array(count, 1, move |at| biases[at])),
+            json_numbers(biases),
+            fixed(r#","penalties":"#),
+            json_numbers(matches!(axis, Axis::Columns).then(|| model.penalties())),
             fixed(r#","factors":"#),
             json_array(count, rank, move |at| factors.row(at).to_vec()),
             fixed("}"),
         ]),
     }
+}
+
+fn json_numbers(numbers: Option<Vec<f64>>) -> Chunks {
+    numbers.map_or(fixed("null"), |numbers| json_array(numbers.len(), 1, move |at| numbers[at]))
 }
 
 /// The estimate of Z. CSV has the ids as its first line and column.

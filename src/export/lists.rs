@@ -50,27 +50,22 @@ pub(crate) fn labels(model: Arc<Model>, format: LabelsFormat) -> Option<Chunks> 
     })
 }
 
-/// The best `n` items of every user, computed on the current rayon pool.
-pub(crate) fn recommendations(
-    model: Arc<Model>,
-    n: usize,
-    include_seen: bool,
-    format: RecommendationsFormat,
-) -> Chunks {
+/// The answer to `query` with each user in turn as its subject, computed on the current rayon pool.
+pub(crate) fn recommendations(model: Arc<Model>, query: Query, format: RecommendationsFormat) -> Chunks {
     let (users, items) = (model.row_ids().len(), model.column_ids().len());
     // Scoring the items costs time too, and a piece should not take long.
-    let cost = 3 * n.min(items) + (items / 100).min(1000);
+    let cost = 4 * query.n.min(items) + (items / 100).min(1000);
     let lines = in_chunks(users, cost, move |range, chunk| {
         let lines = range.into_par_iter().map(|at| {
             let user = model.row_ids().name(at as u32);
-            let query = Query { n, include_seen, ..Query::new(Subject::User(user.to_string())) };
+            let query = Query { subject: Subject::User(user.to_string()), ..query.clone() };
             lines_of(&user, &model.recommend(&query).items, format)
         });
         *chunk = lines.collect::<Vec<_>>().concat();
     });
     match format {
         RecommendationsFormat::Jsonl => lines,
-        RecommendationsFormat::Csv => joined([fixed("user,rank,item,score,std\n"), lines]),
+        RecommendationsFormat::Csv => joined([fixed("user,rank,item,score,std,penalty\n"), lines]),
     }
 }
 
@@ -88,8 +83,9 @@ fn lines_of(user: &str, items: &[Recommended], format: RecommendationsFormat) ->
             lines.push(b'\n');
         }
         RecommendationsFormat::Csv => {
-            for (rank, Recommended { item, score, std, .. }) in (1..).zip(items) {
-                lines.extend(format!("{},{rank},{},{score:?},{std:?}\n", csv_text(user), csv_text(item)).bytes());
+            for (rank, Recommended { item, score, std, penalty }) in (1..).zip(items) {
+                let (user, item) = (csv_text(user), csv_text(item));
+                lines.extend(format!("{user},{rank},{item},{score:?},{std:?},{penalty:?}\n").bytes());
             }
         }
     }

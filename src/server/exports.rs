@@ -19,7 +19,7 @@ use super::names::ModelPath;
 use super::predictions::{JOB_HEADER, check_batch};
 use crate::export::{self, Chunks, FactorsFormat, LabelsFormat, MatrixFormat, RecommendationsFormat};
 use crate::jobs::{Code, Problem};
-use crate::model::{Axis, Model};
+use crate::model::{self, Axis, Model, Subject};
 
 const JSON: &str = "application/json";
 const JSON_LINES: &str = "application/x-ndjson";
@@ -58,6 +58,9 @@ struct RecommendationsQuery {
     n: Option<usize>,
     #[param(default = false)]
     include_seen: Option<bool>,
+    /// Whether little-known items are ranked lower than their score.
+    #[param(default = true)]
+    cautious: Option<bool>,
     /// Left out, it is `csv` with `Accept: text/csv` and otherwise `jsonl`.
     #[param(inline)]
     format: Option<RecommendationsFormat>,
@@ -67,8 +70,8 @@ struct RecommendationsQuery {
 #[utoipa::path(
     get, path = "/v1/models/{model}/recommendations", tag = "exports", params(ModelPath, RecommendationsQuery),
     responses((status = 200, description = "A line for each user in JSON Lines, or for each item in CSV.", content(
-        (String = "application/x-ndjson", example = json!("{\"user\":\"ann\",\"items\":[{\"item\":\"rum\",\"score\":4.1,\"std\":0.9}]}\n")),
-        (String = "text/csv", example = json!("user,rank,item,score,std\nann,1,rum,4.1,0.9\n")),
+        (String = "application/x-ndjson", example = json!("{\"user\":\"ann\",\"items\":[{\"item\":\"rum\",\"score\":4.1,\"std\":0.9,\"penalty\":0.0}]}\n")),
+        (String = "text/csv", example = json!("user,rank,item,score,std,penalty\nann,1,rum,4.1,0.9,0.0\n")),
     ))),
 )]
 async fn get_recommendations(
@@ -77,13 +80,15 @@ async fn get_recommendations(
     Query(query): Query<RecommendationsQuery>,
     headers: HeaderMap,
 ) -> Result<Response, Problem> {
-    let (n, include_seen) = (check_batch("n", query.n.unwrap_or(10))?, query.include_seen.unwrap_or(false));
+    let mut each = model::Query::new(Subject::User(String::new()));
+    each.n = check_batch("n", query.n.unwrap_or(each.n))?;
+    each.include_seen = query.include_seen.unwrap_or(each.include_seen);
+    each.cautious = query.cautious.unwrap_or(each.cautious);
     let accepts_csv = listed(&headers, "accept").next().is_some_and(|first| first.starts_with("text/csv"));
     let format =
         query.format.unwrap_or(if accepts_csv { RecommendationsFormat::Csv } else { RecommendationsFormat::Jsonl });
     let content_type = if matches!(format, RecommendationsFormat::Csv) { CSV } else { JSON_LINES };
-    stream(app, &path.model, content_type, move |model| Ok(export::recommendations(model, n, include_seen, format)))
-        .await
+    stream(app, &path.model, content_type, move |model| Ok(export::recommendations(model, each, format))).await
 }
 
 #[derive(Deserialize)]
@@ -107,6 +112,8 @@ struct Factors {
     clip_range: Option<[f64; 2]>,
     ids: Vec<String>,
     biases: Option<Vec<f64>>,
+    /// For `v`: what each item's score loses in a ranking, because little is known of it.
+    penalties: Option<Vec<f64>>,
     factors: Vec<Vec<f64>>,
 }
 

@@ -137,6 +137,9 @@ struct RecommendRequest {
     /// Whether the user's own items may be recommended.
     #[schema(default = false)]
     include_seen: Option<bool>,
+    /// Whether little-known items are ranked lower than their score.
+    #[schema(default = true)]
+    cautious: Option<bool>,
 }
 
 impl RecommendRequest {
@@ -160,7 +163,8 @@ impl RecommendRequest {
         query.offset = self.offset.unwrap_or(0) as usize;
         query.candidates = self.candidates.map(|ids| id_list("candidates", ids)).transpose()?;
         query.exclude = id_list("exclude", self.exclude.unwrap_or_default())?;
-        query.include_seen = self.include_seen.unwrap_or(false);
+        query.include_seen = self.include_seen.unwrap_or(query.include_seen);
+        query.cautious = self.cautious.unwrap_or(query.cautious);
         Ok(query)
     }
 }

@@ -34,6 +34,22 @@ fn every_field_of_a_query_takes_effect() {
 }
 
 #[test]
+fn a_rare_item_has_a_penalty_unless_caution_is_off() {
+    let service = Service::start(&[]);
+    let mut entries = ratings(150, 40);
+    entries.push(("u1".into(), "rare".into(), 5.0));
+    service.fit(json!({"entries": entries, "publish_as": "shop"}));
+    let penalty = |cautious: bool| {
+        let query = json!({"user": "u0", "candidates": ["rare"], "cautious": cautious});
+        service.ask("/v1/models/shop/recommend", query)["items"][0]["penalty"].as_f64().unwrap()
+    };
+    let exported = service.read("/v1/models/shop/factors/v")["penalties"][40].as_f64().unwrap();
+    assert!(exported > 0.0 && (penalty(true) - exported).abs() < 1e-6 && penalty(false) == 0.0);
+    let bold = service.text("/v1/models/shop/recommendations?n=41&cautious=false&format=csv");
+    assert!(bold.contains(",rare,") && bold.lines().skip(1).all(|line| line.ends_with(",0.0")));
+}
+
+#[test]
 fn integers_and_their_text_are_the_same_id() {
     let service = Service::start(&[]);
     let id = service.fit(json!({"entries": [[u64::MAX, -7, 1], ["007", -7, 2], [5, -7, 3]]}));
