@@ -9,7 +9,7 @@ use serde_json::Value;
 
 use super::summary::{figure, text};
 
-const BAR_WIDTH: usize = 20;
+const BAR_WIDTH: usize = 14;
 const LOG_PERIOD: Duration = Duration::from_secs(10);
 
 /// Clears the bar when it is dropped, even while a canceled fit still holds a [`Display`].
@@ -82,7 +82,7 @@ impl Display {
         let Some(iteration) = progress["iteration"].as_u64() else { return };
         let (nrmse, basis, stage) =
             (figure(&progress["nrmse"]), text(&progress["nrmse_basis"]), text(&progress["stage"]));
-        let message = format!("iteration {iteration}, NRMSE {nrmse} ({basis}), {stage} stage");
+        let message = format!("iteration {iteration}, NRMSE {nrmse} ({basis}), {stage}");
         if let Some(logged) = &self.logged {
             let mut logged = logged.lock().unwrap_or_else(PoisonError::into_inner);
             if logged.elapsed() >= LOG_PERIOD {

@@ -4,7 +4,7 @@ import { linear, logarithmic, tickText } from "./axes.js";
 import { fill, html, onWidth, svg } from "./dom.js";
 import { basis, duration, figure } from "./format.js";
 
-const [HEIGHT, LEFT, RIGHT, TOP, BOTTOM] = [260, 48, 10, 22, 38];
+const [HEIGHT, LEFT, RIGHT, TOP, BOTTOM] = [290, 48, 10, 22, 38];
 /** Beyond this many points, every other one is dropped, except where a stage begins. */
 const MOST_POINTS = 2000;
 const MOST_DOTS = 60;

@@ -91,16 +91,8 @@ export function strengths(values) {
     const label = `Factor ${at + 1}: ${figure(value)}`;
     const bar = html("span");
     bar.style.height = `${(100 * value) / greatest}%`;
-    return html(
-      "li",
-      { title: label, "aria-label": label },
-      values.length <= 10 && html("small", {}, figure(value, 2)),
-      bar,
-    );
+    return html("li", { title: label, "aria-label": label }, bar);
   });
-  const range = values.length > 10 ? `, up to ${figure(greatest, 2)}` : "";
-  return [
-    html("ol", { class: "strengths" }, ...columns),
-    html("small", {}, `What each adds to a typical entry${range}.`),
-  ];
+  const caption = `What each adds to a typical entry, up to ${figure(greatest, 2)}.`;
+  return [html("ol", { class: "strengths" }, ...columns), html("small", {}, caption)];
 }

@@ -93,6 +93,6 @@ function table({ items, known }) {
       ? html("table", {}, html("thead", {}, html("tr", {}, ...heads)), html("tbody", {}, ...rows))
       : html("p", { class: "empty" }, "This user has seen every item."),
     items.some(({ score }, at) => score > items[at - 1]?.score) &&
-    html("small", {}, "Items with few ratings stand lower than their score alone would put them."),
+    html("small", {}, "Items with few ratings are ranked with caution."),
   ];
 }
