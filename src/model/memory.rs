@@ -12,10 +12,10 @@ pub(crate) fn peak_bytes(rows: usize, columns: usize, entries: usize, options: &
     let options = options.resolved().unwrap_or_else(|_| options.clone());
     let is_linear = matches!(options.channel, Channel::Gaussian { .. });
     let is_dense = rows.checked_mul(columns) == Some(entries) && is_linear && options.task != Task::Implicit;
-    // By row and by column: an index and a value, then a weight and the observation behind a stand-in.
+    // By row and by column: an index and a value, perhaps a weight, and the observation behind a stand-in.
     let numbers_per_entry = match (is_dense, is_linear && options.task != Task::Implicit) {
         (true, _) => 1.0,
-        (false, true) => 5.0,
+        (false, true) => 6.0,
         (false, false) => 8.0,
     };
     let (default_rank, tables) = match (options.biases, options.task) {

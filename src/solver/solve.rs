@@ -134,7 +134,7 @@ pub(crate) fn solve(input: Input, options: &Options, observer: &mut dyn Observer
     Ok(Solution { factors, units, amplitudes, projection, typical_count, seen: data.into_pattern(), summary })
 }
 
-/// What the caller should know about how the fit ended.
+/// What the caller should know about how the fit ended, and about options that it could not follow.
 fn caution(reason: StopReason, options: &Options, data: &Data) -> Vec<String> {
     let ending = match reason {
         StopReason::MaxIterations if options.tolerance != Some(0.0) => {
@@ -150,5 +150,8 @@ fn caution(reason: StopReason, options: &Options, data: &Data) -> Vec<String> {
     let too_high = options.rank.filter(|&rank| rank > rows.min(columns));
     let lowered =
         too_high.map(|rank| format!("A {rows} × {columns} matrix cannot have rank {rank}, so the rank was lowered."));
-    ending.map(String::from).into_iter().chain(lowered).collect()
+    let has_variance = [&options.u_prior, &options.v_prior].iter().any(|prior| **prior != Prior::default());
+    let unused = (has_variance && options.biases == Some(true))
+        .then_some("The ratings model learns its priors, so their `variance` was not used; `biases: false` uses it.");
+    ending.into_iter().chain(unused).map(String::from).chain(lowered).collect()
 }

@@ -1,7 +1,7 @@
 //! The model file.
 
 use bigvamp::{Model, Query, Subject};
-use serde_json::json;
+use serde_json::{Value, json};
 
 use crate::planted::*;
 
@@ -38,4 +38,30 @@ fn a_later_version_is_named() {
     let mut bytes = stored(&small_model());
     bytes[8] = 200;
     assert!(Model::read_from(&bytes[..]).unwrap_err().to_string().contains("version 200"));
+}
+
+/// Each file was written by the release that brought its version, and must never be written again.
+#[test]
+fn released_files_give_the_answers_that_they_gave() {
+    let files: [(&[u8], &str); 2] = [
+        (include_bytes!("released/ratings-1.model"), include_str!("released/ratings-1.json")),
+        (include_bytes!("released/binary-quantized-1.model"), include_str!("released/binary-quantized-1.json")),
+    ];
+    for (file, answers) in files {
+        let (model, answers) = (Model::read_from(file).unwrap(), serde_json::from_str::<Value>(answers).unwrap());
+        let folded = Subject::Ratings(vec![("1".into(), 1.0), ("2".into(), 2.0)]);
+        for (name, subject) in
+            [("user", Subject::User("3".into())), ("stranger", Subject::User("?".into())), ("folded", folded)]
+        {
+            let (found, expected) = (model.recommend(&Query::new(subject)).items, answers[name].as_array().unwrap());
+            assert_eq!(found.len(), expected.len());
+            for (found, expected) in found.iter().zip(expected) {
+                let is_near = |value: f64, field: &str| (value - expected[field].as_f64().unwrap()).abs() < 1e-3;
+                assert!(
+                    expected["item"] == found.item && is_near(found.score, "score") && is_near(found.std, "std"),
+                    "{found:?}"
+                );
+            }
+        }
+    }
 }
