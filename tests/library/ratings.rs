@@ -67,7 +67,7 @@ fn light_entries_barely_count() {
 #[test]
 fn an_item_without_ratings_is_predicted_from_its_features() {
     let (mut train, test) = stars(400, 300, 25_000);
-    let is_new = |entry: &Entry| entry.1 % 10 == 0;
+    let is_new = |entry: &Entry| entry.1.is_multiple_of(10);
     let wanted: Vec<Entry> = train.iter().chain(&test).copied().filter(is_new).collect();
     train.retain(|entry| !is_new(entry));
     let mut features = String::from("item,a,b,c,d\n");
