@@ -101,8 +101,8 @@ fn guess(
     let are_alike = greatest().fold(f64::MIN, f64::max) <= 2.0 * greatest().fold(f64::MAX, f64::min);
     let repeats = !first.is_unique() || !second.is_unique();
     let is_sorted_by_id = [first, second].iter().any(|ids| ids.is_numeric() && ids.ascends && !ids.is_unique());
-    let is_short_list = rest.len() == 1 && first.cells < 20;
-    let is_list = is_sorted_by_id || repeats && (is_short_list || !are_alike) || first.cells >= 1000 && !are_alike;
+    let is_list =
+        is_sorted_by_id && greatest().any(|greatest| greatest > 1.0) || !are_alike && (repeats || first.cells >= 1000);
     if is_list && (are_alike || first.cells < 20) {
         warnings.push("each line was read as one entry; set `layout` to `grid` if it is a row of the matrix".into());
     }

@@ -73,6 +73,10 @@ impl Profile {
         self.is_numeric() && self.least >= LEAST_TIMESTAMP
     }
 
+    pub fn could_be_values(&self) -> bool {
+        self.is_numeric() && !self.is_timestamps()
+    }
+
     /// Ids are words or whole numbers, and are rarely left out.
     pub fn could_be_ids(&self) -> bool {
         self.is_text() || self.fractions == 0 && (self.numbers + self.words) * 10 >= self.cells * 9

@@ -88,22 +88,24 @@ impl Roles {
         let row = row.or_else(|| fields.take_named(ROW_NAMES));
         let column = column.or_else(|| fields.take_named(COLUMN_NAMES));
         // A field called `weight` is the value where there is no other, as in lists of edges and play counts.
-        let value = value.or_else(|| fields.take_named(VALUE_NAMES)).or_else(|| fields.take_named(WEIGHT_NAMES));
-        let weight = weight.or_else(|| fields.take_named(WEIGHT_NAMES));
+        let value = value.or_else(|| fields.take_named(VALUE_NAMES)).or_else(|| fields.take_weight());
+        let weight = weight.or_else(|| fields.take_weight());
         let all_named = row.is_some() && column.is_some() && value.is_some();
 
         let (row, column) = (row.or_else(|| fields.take_ids()), column.or_else(|| fields.take_ids()));
         let (Some(row), Some(column)) = (row, column) else {
             return Err(fields.lacking("a row id and a column id", "name them with `row_field` and `column_field`"));
         };
-        let mut value = value.or_else(|| fields.take_spare(|profile| profile.is_numeric() && !profile.is_timestamps()));
+        let mut value = value.or_else(|| match names {
+            Some(_) if request.may_lack_values => fields.take_count(&mut report.warnings),
+            _ => fields.take_spare(Profile::could_be_values),
+        });
         if value.is_none() && !request.may_lack_values {
             let remedy = "name it with `value_field`, or set `task` to `implicit` if each line is a click";
             value = Some(fields.take_spare(|_| true).ok_or_else(|| fields.lacking("a value", remedy))?);
         }
 
-        let has_choice = (0..profiles.len())
-            .any(|at| fields.is_spare(at) && profiles[at].is_numeric() && !profiles[at].is_timestamps());
+        let has_choice = (0..profiles.len()).any(|at| fields.is_spare(at) && profiles[at].could_be_values());
         if let Some(value) = value.filter(|_| !all_named && has_choice) {
             let [row, column, value] = [row, column, value].map(|at| excerpt(&fields.label(at)));
             report.warnings.push(format!(
@@ -217,6 +219,27 @@ impl Fields<'_> {
     fn take_spare(&mut self, suits: impl Fn(&Profile) -> bool) -> Option<usize> {
         let at = (0..self.taken.len()).find(|&at| self.is_spare(at) && suits(&self.profiles[at]))?;
         Some(self.take(at))
+    }
+
+    fn take_weight(&mut self) -> Option<usize> {
+        let at = self.take_named(WEIGHT_NAMES)?;
+        self.taken[at] = !self.profiles[at].is_text();
+        self.taken[at].then_some(at)
+    }
+
+    /// A log of events has prices and ids beside its clicks, so a field with an unusual name counts only if it is alone.
+    fn take_count(&mut self, warnings: &mut Vec<String>) -> Option<usize> {
+        let spare: Vec<_> = (0..self.taken.len()).filter(|&at| self.is_spare(at)).collect();
+        let &at = spare
+            .iter()
+            .find(|&&at| self.profiles[at].could_be_values() && !simplified(&self.label(at)).ends_with("id"))?;
+        let (name, is_alone) = (excerpt(&self.label(at)), spare.len() == 1);
+        warnings.push(if is_alone {
+            format!("{name} was taken as each line's value; remove it if every line counts as 1")
+        } else {
+            format!("every line counts as 1; set `value_field` if {name} holds the values")
+        });
+        is_alone.then(|| self.take(at))
     }
 
     /// Fractions are taken for ids only where nothing else is left.

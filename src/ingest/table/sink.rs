@@ -86,8 +86,7 @@ impl<'a> MatrixSink<'a> {
             // The fourth item of `"entries": [[row, column, value, weight]]`.
             let has_weights = self.declared.is_some() && names.is_none() && self.width == 4;
             let mut options = self.request.options.clone();
-            if has_weights && profiles[3].is_numeric() && !profiles[3].is_timestamps() && options.value_field.is_none()
-            {
+            if has_weights && profiles[3].could_be_values() && options.value_field.is_none() {
                 options.weight_field.get_or_insert(Field::Position(4));
             }
             let roles = Roles::choose(names, &profiles, Request { options: &options, ..self.request }, self.report)?;

@@ -105,6 +105,9 @@ fn a_doubtful_reading_is_refused_or_warned_of() {
     assert_refused("gene,s1,s2,note\na,1.5,2,ok\nb,3,4.5,ok\n", json!({}), "`layout`");
     assert_refused("name,tea,gin\nann,5,3\nbob,5,4\n", json!({}), "`layout`");
     assert_refused("gene,s1,s2\n,-,-\na,1.5,2\nb,3,4.5\n", json!({}), "line 2: a label of the grid is empty");
+    for grid in ["1,0,1\n0,1,1\n1,1,0\n", "0,1,1\n1,0,0\n1,0,0\n", "5,3,1\n4,3,2\n5,1,4\n"] {
+        assert_refused(grid, json!({}), "`layout`");
+    }
     assert_refused("a~x~1\nb~y~2\n", json!({}), "`delimiter`");
     assert_eq!(outcome("4.5,a,x\n3,a,y\n", json!({"layout": "triples"})), "a/x=4.5 a/y=3");
     for (text, warning) in [
@@ -130,6 +133,7 @@ fn fields_are_chosen_by_name_or_position() {
 fn weights() {
     let data = dataset("user,item,rating,weight\na,x,1,2\na,y,2,0\nb,y,3,0.5\n");
     assert_eq!((cells(&data).as_str(), data.report.weighted), ("a/x=1 b/y=3", true));
+    assert!(!dataset("user,item,rating,confidence\na,x,1,high\n").report.weighted);
     assert_refused("user,item,rating,weight\na,x,1,-2\n", json!({}), "line 2: the weight");
     assert_eq!(cells(&dataset("userID\tartistID\tweight\n2\t51\t13883\n")), "2/51=13883");
 }
@@ -138,6 +142,13 @@ fn weights() {
 fn clicks_need_no_values_and_add_up() {
     for text in ["user,item\na,x\nb,y\na,x\n", "a,x\nb,y\na,x\n", "a,x,964982703\nb,y,964982704\na,x,964982705\n"] {
         assert_eq!(outcome(text, json!({"task": "implicit"})), "a/x=2 b/y=1", "{text}");
+    }
+    for (text, expected) in [
+        ("visitorid,itemid,orderid\na,x,\na,y,40\n", "a/x=1 a/y=1"),
+        ("user,event,product_id,price\na,view,x,9.5\n", "a/x=1"),
+        ("user,item,hours\na,x,9.5\n", "a/x=9.5"),
+    ] {
+        assert_eq!(outcome(text, json!({"task": "implicit"})), expected, "{text}");
     }
     assert_refused("user,item\na,x\n", json!({}), "`implicit`");
 }
