@@ -91,9 +91,11 @@ fn fit_gaussian(problem: &mut Problem, driver: &mut Driver, warm: Option<WarmSta
     let is_cold =
         warm.is_none() && problem.options.rank.is_some() && !matches!(problem.channel, Channel::Magnitude { .. });
     let tried = Candidate::gaussian(start::factors(problem, driver, warm)?).settle(problem, driver, Stage::Gaussian)?;
-    // Where a few factors dominate, as in most real data, one variance for all leaves the weak ones unfound.
-    let is_doubtful =
-        is_cold && !problem.data.is_complete() && !problem.is_power_known && tried.candidate.factors.is_uneven();
+    // One variance for all factors leaves the weak ones unfound where a few dominate, as in most real data, and
+    // blames the noise on factors that do not exist where the rank is too high.
+    let factors = &tried.candidate.factors;
+    let is_misled = factors.is_uneven() || factors.noise < 5.0 * least_noise(factors);
+    let is_doubtful = is_cold && !problem.data.is_complete() && !problem.is_power_known && is_misled;
     if !is_doubtful || driver.is_cut() {
         return Ok(tried);
     }
@@ -128,6 +130,11 @@ fn fit_structured(
         }
     }
     Ok(best)
+}
+
+/// Noise far below the product of the two sides' variances cannot be told from none, and its estimate would never settle.
+fn least_noise(factors: &Factors) -> f64 {
+    0.05 * Doubt::of(&factors.u.profile(), &factors.v.profile()).both
 }
 
 fn not_found(keeps_structure: bool) -> String {
@@ -216,7 +223,8 @@ fn sweep(
         Correction::Onsager => {
             // At the fixed point the residual is (σ² + c)² / (σ² + ν).
             let (noise, both) = (factors.noise, Doubt::of(&factors.u.profile(), &factors.v.profile()).both);
-            noise * (misfit.residual * (noise + misfit.doubt) / (noise + both).powi(2)).clamp(0.3, 3.0)
+            let ratio = misfit.residual * (noise + misfit.doubt) / (noise + both).powi(2);
+            (noise * ratio.clamp(0.3, 3.0)).max(least_noise(factors))
         }
         Correction::Variational => misfit.residual + misfit.doubt,
         Correction::None => factors.noise,

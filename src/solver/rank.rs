@@ -38,6 +38,14 @@ impl Factors {
         self.strengths().iter().all(|&strength| strength > STRONG * self.noise)
     }
 
+    /// With few entries for each unknown, a quick start can miss factors. The signs are that almost none were found,
+    /// or that those found are all strong, with no tail of weaker ones.
+    pub(super) fn may_have_missed_some(&self, entries: usize) -> bool {
+        let unknowns = (self.u.degrees.occupied + self.v.degrees.occupied) * (self.rank() + 2);
+        let has_found_little = self.strengths().sum() < 2.0 * STRONG * self.noise;
+        has_found_little || (self.is_saturated() && entries < 5 * unknowns)
+    }
+
     /// Whether the factors differ too much in strength to have come from one prior.
     pub(super) fn is_uneven(&self) -> bool {
         let (_, strengths) = self.by_strength();

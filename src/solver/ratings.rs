@@ -25,6 +25,10 @@ const FIRST_NOISE: f64 = 0.6;
 const FIRST_BIAS_VARIANCE: f64 = 0.15;
 /// A warm start may find this many factors that its model did not have.
 const FRESH_FACTORS: usize = 2;
+/// A search looks for this many at a time.
+const SOUGHT_FACTORS: usize = 8;
+/// It first takes the noise for this share of what it seems, or the new factors would be shrunk away.
+const SEARCH_NOISE: f64 = 0.2;
 /// The sweeps have settled when one changes the estimate by less than this share of its variance.
 const SETTLED: f64 = 2e-3;
 /// A warm start has no held-back entries to show when more sweeps stop helping, and begins near its end.
@@ -38,6 +42,8 @@ const LITTLE_NOISE: f64 = 0.3;
 enum Growth {
     Cold,
     Warm,
+    /// A careful look for factors that a quick start missed.
+    Search,
     /// No factor is dropped.
     Fixed,
 }
@@ -93,37 +99,70 @@ fn grow(
     growth: Growth,
 ) -> Result<Outcome, FitError> {
     let (rows, columns) = problem.data.shape();
-    let change = if growth == Growth::Warm { SETTLED_WARM } else { SETTLED };
-    let leg = Leg { stage: Stage::Gaussian, least: 2, most: u32::MAX, change, plateau: Some(PLATEAU) };
-    let mut ranks = ranks.iter().map(|&rank| rank.min(rows).min(columns)).peekable();
-    loop {
-        let rank = ranks.next().unwrap_or(1).max(factors.rank());
-        // The first start says too little about the priors to learn them from its first sweep.
-        let mut is_learning = factors.rank() > 0;
-        driver.prepare(|control| add_factors(problem, factors, rank - factors.rank(), control))?;
-        let mut may_drop = false;
-        let outcome = driver.run(factors, leg, |factors: &mut Factors, control: Control| {
-            if std::mem::replace(&mut may_drop, is_learning) && growth != Growth::Fixed {
-                factors.drop_faded();
+    let most = ranks[ranks.len() - 1].min(rows).min(columns);
+    let mut ranks = ranks.iter().map(|&rank| rank.min(most));
+    let mut rank = ranks.next().unwrap_or(most).max(factors.rank());
+    let mut outcome = extend(problem, driver, factors, rank, growth)?;
+    while growth != Growth::Fixed && !driver.is_cut() && factors.rank() < most {
+        if factors.rank() == rank && factors.is_saturated() {
+            rank = ranks.find(|&next| next > rank).unwrap_or(most);
+            outcome = extend(problem, driver, factors, rank, growth)?;
+        } else if growth == Growth::Cold && factors.may_have_missed_some(problem.data.entries()) {
+            let mut rival = factors.clone();
+            let tried = extend(problem, driver, &mut rival, most.min(factors.rank() + SOUGHT_FACTORS), Growth::Search)?;
+            let is_better = match tried.holdout.zip(outcome.holdout) {
+                Some((with, without)) => with < 0.98 * without,
+                None => rival.noise < 0.5 * factors.noise,
+            };
+            if !is_better {
+                break;
             }
-            sweep(problem, factors, std::mem::replace(&mut is_learning, true), control)
-        })?;
-        if driver.is_cut() || growth == Growth::Fixed {
-            return Ok(outcome);
-        }
-        factors.drop_faded();
-        factors.drop_spurious(driver);
-        let is_full = factors.rank() == rank && factors.is_saturated();
-        while ranks.next_if(|&next| next <= rank).is_some() {}
-        if !is_full || ranks.peek().is_none() {
-            if is_full && problem.options.rank.is_none() && rank < rows.min(columns) {
-                problem
-                    .warnings
-                    .push(format!("All {rank} factors are strong, so the data may hold more; try a higher `rank`."));
-            }
-            return Ok(outcome);
+            (*factors, outcome) = (rival, tried);
+        } else {
+            break;
         }
     }
+    if problem.options.rank.is_none() && factors.rank() == most && most < rows.min(columns) && factors.is_saturated() {
+        let warning = format!("All {most} factors are strong, so the data may hold more; try a higher `rank`.");
+        problem.warnings.push(warning);
+    }
+    Ok(outcome)
+}
+
+/// Adds factors up to this rank, settles, and drops those that the data does not support.
+fn extend(
+    problem: &mut Problem,
+    driver: &mut Driver,
+    factors: &mut Factors,
+    rank: usize,
+    growth: Growth,
+) -> Result<Outcome, FitError> {
+    let count = rank - factors.rank();
+    // The priors cannot be learned until the new factors have taken shape. A quick start expects all its factors
+    // together to explain a third of what is left, and a search expects its few to explain everything.
+    let (share, rounds, unlearned) = match growth {
+        Growth::Search => (1.0 / count as f64, 8, 3),
+        _ => (1.0 / (3 * rank) as f64, 1, u32::from(factors.rank() == 0)),
+    };
+    driver.prepare(|control| add_factors(problem, factors, (count, share), rounds, control))?;
+    if growth == Growth::Search && problem.is_linear() && problem.known_noise.is_none() {
+        factors.noise *= SEARCH_NOISE;
+    }
+    let change = if growth == Growth::Warm { SETTLED_WARM } else { SETTLED };
+    let least = 1 + unlearned.max(1);
+    let (leg, mut done) = (Leg { stage: Stage::Gaussian, least, most: u32::MAX, change, plateau: Some(PLATEAU) }, 0);
+    let outcome = driver.run(factors, leg, |factors: &mut Factors, control: Control| {
+        done += 1;
+        if done > unlearned + 1 && growth != Growth::Fixed {
+            factors.drop_faded();
+        }
+        sweep(problem, factors, done > unlearned, control)
+    })?;
+    if !driver.is_cut() && growth != Growth::Fixed {
+        factors.drop_faded();
+        factors.drop_spurious(driver);
+    }
+    Ok(outcome)
 }
 
 fn sweep(
@@ -202,16 +241,21 @@ fn resume(factors: &mut Factors, warm: WarmStart, cap: usize) {
     }
 }
 
-/// Adds factors along the leading singular vectors of the residual.
-fn add_factors(problem: &Problem, factors: &mut Factors, count: usize, control: Control) -> Result<(), FitError> {
+/// Adds factors along the leading singular vectors of the residual, each expected to explain a share of it.
+fn add_factors(
+    problem: &Problem,
+    factors: &mut Factors,
+    (count, share): (usize, f64),
+    rounds: usize,
+    control: Control,
+) -> Result<(), FitError> {
     if count == 0 {
         return Ok(());
     }
-    let search = Search { count, rounds: 1, seed: mix(problem.options.seed, factors.rank() as u64) };
+    let search = Search { count, rounds, seed: mix(problem.options.seed, factors.rank() as u64) };
     let singular = spectral::of_residual(&problem.data, Some(factors), search, control)?;
-    // A full set of new factors is expected to explain a third of what is left, and starts with a third of that.
     let left = if factors.rank() == 0 { FIRST_NOISE } else { factors.noise.min(1.0) };
-    let variance = (left / 3.0 / count.max(factors.rank()) as f64).sqrt();
+    let variance = (left * share).sqrt();
     for (side, mut vectors) in [(&mut factors.u, singular.left), (&mut factors.v, singular.right)] {
         vectors.scale_columns(&vec![(variance / 3.0 * side.degrees.occupied as f64).sqrt() as f32; count]);
         side.append(&vectors.view(), &Array1::from_elem(count, variance));

@@ -40,6 +40,23 @@ fn the_papers_model_finds_a_rank_above_its_first_guess() {
 }
 
 #[test]
+fn factors_are_found_from_four_entries_for_each_unknown() {
+    let z = low_rank(600, 600, 4);
+    let (model, summary) = fit(matrix(&observe(&z, 16.0 / 600.0, 20.0)), json!({}));
+    let error = nrmse(&z, &estimate(&model));
+    assert!(summary.converged && summary.rank == 4 && error < 0.2, "{error} {summary:?}");
+}
+
+#[test]
+fn too_high_a_rank_costs_the_papers_model_little() {
+    let z = low_rank(200, 100, 6);
+    let [right, high] =
+        [6, 12].map(|rank| fit(matrix(&observe(&z, 0.2, 10.0)), json!({"biases": false, "rank": rank})));
+    let ratio = nrmse(&z, &estimate(&high.0)) / nrmse(&z, &estimate(&right.0));
+    assert!(high.1.converged && ratio < 1.15, "{ratio} {:?}", high.1);
+}
+
+#[test]
 fn noiseless_data_is_completed_almost_exactly() {
     for biases in [true, false] {
         let z = low_rank(150, 100, 3);
