@@ -11,11 +11,17 @@ use crate::solver::{FoldIn, Output, Rating, features, implicit};
 const WILDEST: f32 = 1e6;
 
 impl Model {
+    /// Names a rating that the model's channel could not have given, if there is one.
+    pub(crate) fn check_ratings(&self, ratings: &[(String, f64)]) -> Result<(), String> {
+        self.header.channel.check_values(&ratings.iter().map(|&(_, value)| value as f32).collect::<Vec<_>>())
+    }
+
     /// Two rows: the means and the variances.
     pub(super) fn fold_in(&self, mut ratings: Vec<(u32, f64)>) -> Table {
         single_threaded_blas();
         ratings.retain(|(_, value)| value.is_finite());
-        if ratings.is_empty() {
+        let is_implicit = self.header.typical_count.is_some();
+        if ratings.iter().all(|&(_, value)| is_implicit && value <= 0.0) {
             return self.rows.newcomer.clone();
         }
         let (header, learned) = (&self.header, &self.header.priors[0]);

@@ -114,9 +114,10 @@ impl Model {
         let best = ranking::best(&self.columns.mean, user.0, candidates.as_deref(), count, adjust, is_allowed);
         let items = best.into_iter().skip(query.offset).map(|ranked| {
             let item = self.columns.at(Some(ranked.position));
-            let (score, std) = self.observation(dot(user.0, item.0), product_variance(user, item));
-            let penalty = penalties
-                .map_or(0.0, |penalties| f64::from(penalties[ranked.position as usize]) * self.header.units.scale);
+            let doubt = product_variance(user, item);
+            let (score, std) = self.observation(dot(user.0, item.0), doubt);
+            let is_penalised = penalties.is_some_and(|penalties| penalties[ranked.position as usize] > 0.0);
+            let penalty = if is_penalised { (score - self.observation(ranked.score, doubt).0).max(0.0) } else { 0.0 };
             Recommended { item: self.columns.ids.name(ranked.position).into_owned(), score, std, penalty }
         });
         Recommendations { items: items.collect(), known, unknown_items }

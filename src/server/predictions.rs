@@ -83,8 +83,16 @@ async fn ask<T: Serialize>(
     path: ModelPath,
     question: impl FnOnce(&Model) -> T + Send + 'static,
 ) -> Result<Response, Problem> {
+    try_ask(app, path, |model| Ok(question(model))).await
+}
+
+async fn try_ask<T: Serialize>(
+    app: &App,
+    path: ModelPath,
+    question: impl FnOnce(&Model) -> Result<T, Problem> + Send + 'static,
+) -> Result<Response, Problem> {
     let (job, model) = app.jobs.model(&path.model).await?;
-    app.serving.run(move || ([(JOB_HEADER, job.to_string())], Json(question(&model))).into_response()).await
+    app.serving.run(move || Ok(([(JOB_HEADER, job.to_string())], Json(question(&model)?)).into_response())).await?
 }
 
 #[derive(Deserialize, ToSchema)]
@@ -182,7 +190,14 @@ async fn recommend(
     JsonBody(request): JsonBody<RecommendRequest>,
 ) -> Result<Response, Problem> {
     let query = request.into_query()?;
-    ask(&app, path, move |model| model.recommend(&query)).await
+    try_ask(&app, path, move |model| {
+        if let Subject::Ratings(ratings) = &query.subject {
+            let refusal = |reason: String| Problem::new(Code::InvalidData, format!("`ratings`: {reason}"));
+            model.check_ratings(ratings).map_err(refusal)?;
+        }
+        Ok(model.recommend(&query))
+    })
+    .await
 }
 
 /// Give either `item` or `user`.

@@ -112,7 +112,9 @@ fn fast_ica(
             white.cross(&bent) / rows - 3.0 * &turn
         };
         let before = std::mem::replace(&mut turn, nearest_rotation(update));
-        if (&turn * &before).sum_axis(Dimension(0)).iter().all(|agreement| 1.0 - agreement.abs() < 1e-4) {
+        if control.is_late()
+            || (&turn * &before).sum_axis(Dimension(0)).iter().all(|agreement| 1.0 - agreement.abs() < 1e-4)
+        {
             break;
         }
     }

@@ -28,6 +28,9 @@ pub(super) fn start(gaussian: &Factors, lead: Axis, seed: u64, control: Control)
         control.check()?;
         let tried = k_means(&sample, groups, seed, restart);
         best = if tried.0 < best.0 { tried } else { best };
+        if control.is_late() {
+            break;
+        }
     }
     let nearest = assign(&points, &best.1);
 

@@ -1,6 +1,6 @@
 //! The loop around a sweep: progress, the clock, the guard against divergence and the decision to stop.
 
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use super::data::{Sample, Units};
 use super::factors::Factors;
@@ -92,7 +92,7 @@ impl<'a> Driver<'a> {
 
     /// Runs a step outside any leg, which can be canceled.
     pub fn prepare<T>(&self, work: impl FnOnce(Control) -> Result<T, FitError>) -> Result<T, FitError> {
-        work(Control { damping: 1.0, canceled: &|| self.observer.canceled() })
+        work(Control { damping: 1.0, canceled: &|| self.observer.canceled(), deadline: self.deadline() })
     }
 
     /// Whether a limit has left room only for the last sweep.
@@ -152,7 +152,7 @@ impl<'a> Driver<'a> {
                 self.cut = Some(limit);
                 break;
             }
-            let control = Control { damping, canceled: &|| self.observer.canceled() };
+            let control = Control { damping, canceled: &|| self.observer.canceled(), deadline: self.deadline() };
             control.check()?;
             let misfit = sweep(factors, control)?;
             let is_noise_steady = (factors.noise / good.noise).ln().abs() < STEADY_NOISE;
@@ -202,8 +202,12 @@ impl<'a> Driver<'a> {
         Ok(outcome)
     }
 
+    fn deadline(&self) -> Option<Instant> {
+        self.started.checked_add(Duration::try_from_secs_f64(self.options.timeout_seconds?).ok()?)
+    }
+
     fn limit_reached(&self, is_last: bool) -> Option<StopReason> {
-        if self.options.timeout_seconds.is_some_and(|seconds| self.started.elapsed().as_secs_f64() > seconds) {
+        if self.deadline().is_some_and(|deadline| Instant::now() > deadline) {
             return Some(StopReason::Timeout);
         }
         (self.iterations + u32::from(!is_last) >= self.options.max_iterations).then_some(StopReason::MaxIterations)

@@ -34,7 +34,7 @@ pub(super) fn start(problem: &Problem, rank: usize, control: Control) -> Result<
     for attempt in 0..MOST_STARTS {
         let mut v = normal_table(columns.lines.len(), rank, mix(problem.options.seed, attempt));
         let mut u = rows.spectral(&v);
-        for _ in 0..SPECTRAL_ROUNDS {
+        for _ in (0..SPECTRAL_ROUNDS).take_while(|_| !control.is_late()) {
             control.check()?;
             v = columns.spectral(&u);
             u = rows.spectral(&v);
@@ -46,7 +46,7 @@ pub(super) fn start(problem: &Problem, rank: usize, control: Control) -> Result<
             let is_retried = round % 4 == 0;
             columns.fit_signs(&mut v, &u, is_retried);
             let before = std::mem::replace(&mut error, rows.fit_signs(&mut u, &v, is_retried));
-            if is_retried && error > 0.99 * before {
+            if (is_retried && error > 0.99 * before) || control.is_late() {
                 break;
             }
         }
@@ -55,7 +55,7 @@ pub(super) fn start(problem: &Problem, rank: usize, control: Control) -> Result<
         if best.as_ref().is_none_or(|best| error < best.2) {
             best = Some((u, v, error));
         }
-        if is_confirmed {
+        if is_confirmed || control.is_late() {
             break;
         }
     }

@@ -74,7 +74,7 @@ impl<'a> Problem<'a> {
                 factors,
                 axis,
                 Correction::None,
-                Control { damping: super::output::UNDAMPED, canceled: &|| false },
+                Control { damping: super::output::UNDAMPED, canceled: &|| false, deadline: None },
             );
         }
     }
@@ -87,7 +87,7 @@ impl<'a> Problem<'a> {
     fn sample(&self, count: usize) -> Sample {
         let mut sample = self.data.sample(count, self.options.seed);
         if self.options.task == Task::Implicit {
-            sample.targets.values.fill(1.0);
+            sample.targets.values.iter_mut().for_each(|value| *value = f32::from(*value > 0.0));
             sample.weights.clear();
         } else if self.is_linear() {
             sample.targets.values.iter_mut().for_each(|value| *value = self.units.restore(*value) as f32);
@@ -163,6 +163,8 @@ impl<'a> Problem<'a> {
                 (factors.noise + lesson.doubt / lesson.count as f64) * scale,
             );
             let ratio = if lesson.curvatures > 0.0 { lesson.slopes / lesson.curvatures } else { 2.0 };
+            // Signs show only the ratio of Z to the noise, so just one of the two can be learned.
+            let ratio = if matches!(self.channel, Channel::Sign { .. }) && !self.is_power_known { 1.0 } else { ratio };
             factors.noise = self.known_noise.unwrap_or((factors.noise * ratio.clamp(0.5, 2.0)).clamp(1e-6, 1e3));
             factors.channel = likelihood.learned(factors.noise * scale);
         }

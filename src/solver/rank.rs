@@ -15,6 +15,8 @@ const GAP: f64 = 6.0;
 const UNCERTAIN: f64 = 0.5;
 /// From one prior, the strongest factor is seldom this many times the median.
 const UNEVEN: f64 = 8.0;
+/// Real ratings keep more factors than this.
+const FEW: usize = 10;
 
 impl Factors {
     /// The factors' positions and strengths, strongest first.
@@ -38,12 +40,12 @@ impl Factors {
         self.strengths().iter().all(|&strength| strength > STRONG * self.noise)
     }
 
-    /// With few entries for each unknown, a quick start can miss factors. The signs are that almost none were found,
-    /// or that those found are all strong, with no tail of weaker ones.
+    /// With few entries for each unknown, a quick start can miss factors. The signs are that almost nothing was
+    /// found, or only a few factors, or only strong ones with no tail of weaker ones.
     pub(super) fn may_have_missed_some(&self, entries: usize) -> bool {
         let unknowns = (self.u.degrees.occupied + self.v.degrees.occupied) * (self.rank() + 2);
         let has_found_little = self.strengths().sum() < 2.0 * STRONG * self.noise;
-        has_found_little || (self.is_saturated() && entries < 5 * unknowns)
+        has_found_little || ((self.rank() <= FEW || self.is_saturated()) && entries < 5 * unknowns)
     }
 
     /// Whether the factors differ too much in strength to have come from one prior.

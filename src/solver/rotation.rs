@@ -163,7 +163,7 @@ impl<'a> Posterior<'a> {
         let rank = start.ncols();
         let work = (2 * self.mean.rows() + 8 * rank) * self.mean.width().pow(2);
         let legs = (STEPS_PER_FACTOR * rank).min(MOST_WORK / work) / LEG;
-        if legs < 2 {
+        if legs < 2 || control.is_late() {
             return Ok(None);
         }
         // Blurring weakens the pull of the true rotation, so the walk must be cooler to stay there.
@@ -178,7 +178,7 @@ impl<'a> Posterior<'a> {
             if evidence.sum() > record {
                 (record, record_leg) = (evidence.sum(), leg);
             }
-            if Self::is_clear(&evidence) || leg > record_leg + legs / 3 {
+            if Self::is_clear(&evidence) || control.is_late() || leg > record_leg + legs / 3 {
                 break;
             }
         }

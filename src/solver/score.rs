@@ -51,6 +51,8 @@ pub(super) fn error(factors: &Factors, units: &Units, targets: &Targets, weights
     let (u, v) = (Rows::new(&factors.u, &targets.rows), Rows::new(&factors.v, &targets.columns));
     let likelihood = factors.channel.likelihood(&[]);
     let is_linear = likelihood.is_gaussian();
+    // Signs are predicted as −1 and 1, however they were given.
+    let is_sign = matches!(factors.channel, Channel::Sign { .. });
     // Magnitudes leave the sign of each row and column open.
     let is_unsigned = matches!(factors.channel, Channel::Magnitude { .. });
     let task_sums = |task: usize| {
@@ -61,6 +63,7 @@ pub(super) fn error(factors: &Factors, units: &Units, targets: &Targets, weights
                 for at in task * TARGETS_PER_TASK..targets.values.len().min((task + 1) * TARGETS_PER_TASK) {
                     let (u, v, target) =
                         (u.get(targets.rows[at]), v.get(targets.columns[at]), f64::from(targets.values[at]));
+                    let target = if is_sign && basis != Basis::Truth { likelihood.observe(target) } else { target };
                     let z = units.restore(dot(u.0, v.0));
                     let miss = match basis {
                         Basis::Truth if is_unsigned => target.abs() - z.abs(),

@@ -66,7 +66,7 @@ pub(crate) fn solve(input: Input, options: &Options, observer: &mut dyn Observer
     let mut driver = Driver::new(options, observer, started, problem.units, problem.watch(targets));
     let is_ours = matches!(options.algorithm, Algorithm::BigVamp | Algorithm::BigVampPaper);
     // An earlier model has seen the entries that would be held back, so they could not judge it.
-    let is_fresh = warm.is_none();
+    let (is_fresh, earlier_noise) = (warm.is_none(), warm.as_ref().map(|warm| warm.noise));
     let hold_back = |problem: &mut Problem, driver: &mut Driver, share: f64| {
         if is_fresh && let Some(held) = problem.hold_back(share) {
             driver.hold_back(held);
@@ -104,6 +104,9 @@ pub(crate) fn solve(input: Input, options: &Options, observer: &mut dyn Observer
 
     let Problem { data, units, mut warnings, .. } = problem;
     warnings.extend(caution(outcome.reason, options, &data));
+    if earlier_noise.is_some_and(|earlier| factors.noise > 2.0 * earlier + 1e-4) {
+        warnings.push("The data fits much worse than that of `warm_start` did; a fresh fit may do better.".into());
+    }
     let (nrmse_basis, error) = driver.best_error(&factors, outcome.misfit, None);
     let noise_variance = factors.noise * units.scale.powi(2);
     let learned = |axis: Axis| -> Prior {

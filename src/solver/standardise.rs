@@ -3,7 +3,7 @@
 use super::data::{self, Data, Units};
 use super::{Options, Task, implicit};
 use crate::channel::{Channel, Likelihood};
-use crate::matrix::Observations;
+use crate::matrix::{Observations, Sparse};
 use crate::prior::{Estimator, Prior};
 
 pub(super) struct Standardised {
@@ -26,7 +26,7 @@ pub(super) fn standardise(mut observations: Observations, options: &Options, ear
     if !likelihood.is_gaussian() {
         observations = Observations::Sparse(observations.into_sparse());
     }
-    normalise_weights(&mut observations);
+    warnings.extend(normalise_weights(&mut observations));
     let mut units = if likelihood.is_gaussian() {
         measure(&observations, options.biases == Some(true))
     } else {
@@ -57,14 +57,19 @@ pub(super) fn standardise(mut observations: Observations, options: &Options, ear
     Standardised { data, units, likelihood, is_power_known: stated.is_some(), warnings }
 }
 
-/// Weights are relative, so the noise variance is that of an entry of average weight.
-fn normalise_weights(observations: &mut Observations) {
-    if let Observations::Sparse(entries) = observations
-        && let Some(weights) = &mut entries.weights
-    {
-        let mean = weights.iter().map(|&weight| f64::from(weight)).sum::<f64>() / weights.len() as f64;
-        weights.iter_mut().for_each(|weight| *weight = (f64::from(*weight) / mean).max(1e-12) as f32);
-    }
+/// Weights are relative, so the noise variance is that of an entry of average weight. Returns a warning if it caps any.
+fn normalise_weights(observations: &mut Observations) -> Option<String> {
+    /// A few entries that outweigh the rest by more would take the start, and the rows' gradient steps, for themselves.
+    const HEAVIEST: f32 = 50.0;
+    let Observations::Sparse(Sparse { weights: Some(weights), .. }) = observations else { return None };
+    let mut sample: Vec<f32> = weights.iter().step_by((weights.len() / 4096) | 1).copied().collect();
+    let place = sample.len() * 9 / 10;
+    let cap = HEAVIEST * *sample.select_nth_unstable_by(place, f32::total_cmp).1;
+    let capped = weights.iter().filter(|&&weight| weight > cap).count();
+    let mean = weights.iter().map(|&weight| f64::from(weight.min(cap))).sum::<f64>() / weights.len() as f64;
+    weights.iter_mut().for_each(|weight| *weight = (f64::from(weight.min(cap)) / mean).max(1e-12) as f32);
+    (capped > 0)
+        .then(|| format!("{capped} weights were lowered to {cap}, which is {HEAVIEST} times the 90th percentile."))
 }
 
 fn measure(observations: &Observations, has_biases: bool) -> Units {

@@ -22,6 +22,14 @@ fn signs_give_the_signs_of_unseen_entries() {
 }
 
 #[test]
+fn signs_given_as_zero_and_one_score_the_same() {
+    let y = observe(&low_rank(60, 40, 2), 0.5, 10.0).mapv(f64::signum);
+    let [signed, binary] =
+        [&y, &((&y + 1.0) / 2.0)].map(|y| fit(matrix(y), json!({"biases": false, "channel": {"type": "sign"}})).1);
+    assert!(signed.converged && signed.nrmse == binary.nrmse, "{signed:?} {binary:?}");
+}
+
+#[test]
 fn two_bits_give_the_values() {
     let (z, thresholds) = (low_rank(150, 120, 2) * 100.0, [-130.0, 0.0, 130.0]);
     let y = observe(&z, 0.6, 15.0).mapv(|y| bin(&thresholds, y));

@@ -55,3 +55,14 @@ fn a_warm_start_needs_fewer_sweeps() {
     assert!(warm.converged && warm.iterations < cold.iterations, "{warm:?} {cold:?}");
     assert!(own_genre_share(&model, |user| Subject::User(user.to_string())) > 0.5);
 }
+
+#[test]
+fn zeros_are_not_clicks() {
+    let (mut plays, json) = (plays(240, 1.0), json!({"task": "implicit", "rank": 10}));
+    let (_, without) = fit(listed(&plays), json.clone());
+    plays.extend((0..240).flat_map(|user| (0..15).map(move |item| (user, 1000 + (7 * user + item) % 200, 0.0))));
+    let (model, with) = fit(listed(&plays), json);
+    assert!(with.ndcg.unwrap() > 0.8 * without.ndcg.unwrap(), "{with:?} {without:?}");
+    let list = |subject: Subject| model.recommend(&Query::new(subject)).items;
+    assert_eq!(list(Subject::Ratings(vec![("1000".into(), 0.0)])), list(Subject::User("stranger".into())));
+}

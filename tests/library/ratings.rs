@@ -82,6 +82,18 @@ fn light_entries_barely_count() {
 }
 
 #[test]
+fn a_few_very_heavy_entries_do_not_take_over() {
+    let ((train, test), mut weighted) = (stars(200, 100, 8000), String::from("user,item,rating,weight\n"));
+    for (at, (user, item, value)) in train.iter().enumerate() {
+        weighted += &format!("{user},{item},{value},{}\n", if at == 77 { 1e6 } else { 1.0 });
+    }
+    let ((model, summary), (plain, _)) = (fit(from_files(&weighted, &[]), json!({})), fit(listed(&train), json!({})));
+    assert!(
+        test_scores(&model, &test).0 < 1.05 * test_scores(&plain, &test).0 && summary.warnings[0].contains("lowered")
+    );
+}
+
+#[test]
 fn an_item_without_ratings_is_predicted_from_its_features() {
     let (mut train, test) = stars(400, 300, 25_000);
     let is_new = |entry: &Entry| entry.1.is_multiple_of(10);

@@ -10,6 +10,8 @@ mod exact;
 mod gradient;
 mod shared;
 
+use std::time::Instant;
+
 use ndarray::Array2;
 use rayon::prelude::*;
 
@@ -46,9 +48,15 @@ pub(crate) struct Control<'a> {
     /// The share of each update to take.
     pub damping: f32,
     pub canceled: &'a dyn Fn() -> bool,
+    pub deadline: Option<Instant>,
 }
 
 impl Control<'_> {
+    /// Whether a search should make do with what it has.
+    pub(super) fn is_late(&self) -> bool {
+        self.deadline.is_some_and(|deadline| Instant::now() > deadline)
+    }
+
     pub(super) fn check(&self) -> Result<(), FitError> {
         if (self.canceled)() { Err(FitError::Canceled) } else { Ok(()) }
     }
