@@ -15,15 +15,25 @@ from typing import IO, Any
 import numpy as np
 import pandas as pd
 
-BINARY = os.environ.get("BIGVAMP_BINARY", str(Path(__file__).parent.parent / "target/release/bigvamp"))
+BINARY = os.environ.get(
+    "BIGVAMP_BINARY", str(Path(__file__).parent.parent / "target/release/bigvamp")
+)
 
 
 class Service:
     def __init__(self, port: int, process: int) -> None:
         self.port, self.process = port, process
-        self.connection = http.client.HTTPConnection("127.0.0.1", port, blocksize=1 << 20)
+        self.connection = http.client.HTTPConnection(
+            "127.0.0.1", port, blocksize=1 << 20
+        )
 
-    def send(self, method: str, path: str, body: bytes | IO[bytes] | None = None, **headers: str) -> Any:
+    def send(
+        self,
+        method: str,
+        path: str,
+        body: bytes | IO[bytes] | None = None,
+        **headers: str,
+    ) -> Any:
         self.connection.request(method, path, body, headers)
         reply = self.connection.getresponse()
         answer = json.loads(reply.read())
@@ -32,7 +42,12 @@ class Service:
         return answer
 
     def ask(self, path: str, **fields: Any) -> Any:
-        return self.send("POST", path, json.dumps(fields).encode(), **{"Content-Type": "application/json"})
+        return self.send(
+            "POST",
+            path,
+            json.dumps(fields).encode(),
+            **{"Content-Type": "application/json"},
+        )
 
     def submit(self, file: Path, options: str = "", wait: int = 0) -> Any:
         # The service closes a connection that has been idle for long.
@@ -54,7 +69,10 @@ class Service:
 
 
 def peak_megabytes(process: int) -> float:
-    return int(Path(f"/proc/{process}/status").read_text().split("VmHWM:")[1].split()[0]) / 1024
+    return (
+        int(Path(f"/proc/{process}/status").read_text().split("VmHWM:")[1].split()[0])
+        / 1024
+    )
 
 
 @contextmanager
@@ -63,7 +81,14 @@ def serve(threads: int) -> Iterator[Service]:
         probe.bind(("127.0.0.1", 0))
         port = probe.getsockname()[1]
     with tempfile.TemporaryDirectory() as folder:
-        flags = ["--listen", f"127.0.0.1:{port}", "--data-dir", folder, "--threads", str(threads)]
+        flags = [
+            "--listen",
+            f"127.0.0.1:{port}",
+            "--data-dir",
+            folder,
+            "--threads",
+            str(threads),
+        ]
         process = subprocess.Popen([BINARY, "serve", *flags], stderr=subprocess.DEVNULL)
         try:
             while not is_listening(port):
@@ -87,18 +112,28 @@ def timed(action: Callable[[], object]) -> float:
     return time.perf_counter() - began
 
 
-def generated(users: int, items: int, entries: int, rank: int = 10) -> Iterator[pd.DataFrame]:
+def generated(
+    users: int, items: int, entries: int, rank: int = 10
+) -> Iterator[pd.DataFrame]:
     """Noisy low-rank ratings with long tails on both sides, a million at a time. Some cells come up twice."""
     rng = np.random.default_rng(0)
     u, v = (rng.normal(size=(count, rank)).astype("f4") for count in (users, items))
     for first in range(0, entries, 10**6):
         count = min(10**6, entries - first)
-        user, item = ((size * rng.random(count) ** skew).astype(int) for size, skew in ((users, 1.5), (items, 2)))
-        rating = 3.5 + 0.7 * (np.einsum("ek,ek->e", u[user], v[item]) / np.sqrt(rank) + rng.normal(size=count))
+        user, item = (
+            (size * rng.random(count) ** skew).astype(int)
+            for size, skew in ((users, 1.5), (items, 2))
+        )
+        rating = 3.5 + 0.7 * (
+            np.einsum("ek,ek->e", u[user], v[item]) / np.sqrt(rank)
+            + rng.normal(size=count)
+        )
         yield pd.DataFrame({"user": user, "item": item, "rating": rating.round(1)})
 
 
-def write_generated(file: Path, users: int, items: int, entries: int, rank: int = 10) -> Path:
+def write_generated(
+    file: Path, users: int, items: int, entries: int, rank: int = 10
+) -> Path:
     with file.open("w") as out:
         for number, part in enumerate(generated(users, items, entries, rank)):
             part.to_csv(out, index=False, header=number == 0)

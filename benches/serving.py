@@ -15,8 +15,13 @@ from common import Service, serve, timed, write_generated
 REQUESTS = 2000
 
 
-def report(name: str, service: Service, model: str, requests: list[dict[str, Any]]) -> None:
-    times = [timed(partial(service.ask, f"/v1/models/{model}/recommend", **request)) for request in requests]
+def report(
+    name: str, service: Service, model: str, requests: list[dict[str, Any]]
+) -> None:
+    times = [
+        timed(partial(service.ask, f"/v1/models/{model}/recommend", **request))
+        for request in requests
+    ]
     median, slow = 1e3 * np.percentile(times, [50, 99])
     print(f"{name}: median {median:.2f} ms, p99 {slow:.2f} ms")
 
@@ -24,9 +29,14 @@ def report(name: str, service: Service, model: str, requests: list[dict[str, Any
 def main() -> None:
     rng = np.random.default_rng(0)
     users = [{"user": user} for user in rng.integers(5000, size=REQUESTS).tolist()]
-    newcomers = [{"ratings": [[item, 4] for item in items]} for items in rng.integers(10**5, size=(500, 50)).tolist()]
+    newcomers = [
+        {"ratings": [[item, 4] for item in items]}
+        for items in rng.integers(10**5, size=(500, 50)).tolist()
+    ]
     with tempfile.TemporaryDirectory() as folder, serve(2) as service:
-        file = write_generated(Path(folder) / "ratings.csv", 5000, 10**5, 5 * 10**6, rank=24)
+        file = write_generated(
+            Path(folder) / "ratings.csv", 5000, 10**5, 5 * 10**6, rank=24
+        )
         job, _ = service.fit(file)
         print(f"{job['data']['columns']:,} items, rank {job['result']['rank']}")
         report("Idle", service, job["id"], users)
