@@ -48,10 +48,10 @@ impl Connection {
         self.send(target, "1.1", body)?;
         let mut head = String::new();
         while self.0.read_line(&mut head)? > 2 {}
-        let length = head.lines().find_map(|line| line.strip_prefix("content-length: ")).ok_or("no answer")?;
+        let length = head.lines().find_map(|line| line.strip_prefix("content-length: ")).unwrap_or("0");
         let mut answer = String::new();
         self.0.by_ref().take(length.parse()?).read_to_string(&mut answer)?;
-        if head.starts_with("HTTP/1.1 20") { Ok(answer) } else { Err(answer.into()) }
+        if head.starts_with("HTTP/1.1 20") { Ok(answer) } else { Err((head + &answer).into()) }
     }
 }
 
@@ -104,7 +104,9 @@ fn poll(address: &str, job: &str, began: Instant, rate: u32, first: u32) -> Outc
         std::thread::sleep(due.saturating_duration_since(Instant::now()));
         connection.exchange(&target, "").map(|_| due.elapsed())
     };
-    (first..rate * SECONDS).step_by(POLLERS as usize).map(send).collect()
+    // A service that cannot keep up shows a lower rate instead of a longer run.
+    let has_time = |_: &u32| began.elapsed().as_secs() <= SECONDS.into();
+    (first..rate * SECONDS).step_by(POLLERS as usize).take_while(has_time).map(send).collect()
 }
 
 fn main() -> Outcome<()> {
