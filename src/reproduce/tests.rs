@@ -81,6 +81,21 @@ fn the_sampler_finds_a_basis_that_fast_ica_misses() {
 }
 
 #[test]
+fn structure_is_reported_where_it_is_found() {
+    let rare_ones = |probabilities| Prior::Alphabet { values: vec![0.0, 1.0], probabilities };
+    // A rank near the side lets the Gaussian fit absorb much of the noise.
+    let wide = Case::new((16, 600), 8, [GAUSSIAN, SPARSE], 1.0);
+    let lopsided = Case::new((400, 60), 12, [rare_ones(Some(vec![0.8, 0.2])), GAUSSIAN], 1.0);
+    for (case, stated) in [(wide, GAUSSIAN), (lopsided, rare_ones(None))] {
+        let mut planted = case.draw(30.0, 0);
+        (planted.options.u_prior, planted.options.channel) = (stated, Channel::default());
+        let ((nrmse, summary), limit) =
+            (planted.solve(BigVamp).unwrap(), evolution::answer(&case.question(30.0)).unwrap());
+        assert!(summary.structure_found == Some(true) && nrmse < 1.2 * limit.nrmse, "{nrmse}, {limit:?}, {summary:?}");
+    }
+}
+
+#[test]
 fn what_an_algorithm_cannot_do_is_refused_by_name() {
     let refusal = |algorithm, planted: &Planted| planted.solve(algorithm).unwrap_err().to_string();
     let (binary, gaps) = (small([BINARY, GAUSSIAN], 1.0).draw(0.0, 0), small([GAUSSIAN, GAUSSIAN], 0.5).draw(0.0, 0));

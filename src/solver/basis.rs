@@ -32,6 +32,17 @@ pub(super) fn starts(
         (Prior::Gaussian { .. }, _) => {
             whitening.dot(&spreading_the_mean(&mean.times(&whitening), prior.density(rank).mean()))
         }
+        (Prior::BernoulliGaussian { .. }, _) => {
+            let side = gaussian.side(lead);
+            sparser(side, independent(side, &*prior.density(rank), seed, control)?, &gram, control)?
+        }
+        (Prior::Alphabet { probabilities: None, .. }, _) => {
+            let side = gaussian.side(lead);
+            match lopsided(side, prior.density(rank), seed, control)? {
+                Some(basis) => basis,
+                None => independent(side, &*prior.density(rank), seed, control)?,
+            }
+        }
         _ => independent(gaussian.side(lead), &*prior.density(rank), seed, control)?,
     };
     let mut factors = gaussian.clone();
@@ -55,12 +66,9 @@ fn spreading_the_mean(white: &Table, sign: f64) -> Array2<f64> {
 /// The basis in which the columns look like independent draws from the prior: FastICA's where that is clearly right,
 /// and otherwise the better of it and the sampler's.
 fn independent(side: &Side, density: &dyn Density, seed: u64, control: Control) -> Result<Array2<f64>, FitError> {
-    let rows: Vec<usize> = (0..side.mean.rows()).filter(|&row| side.degrees.counts[row] > 0.0).collect();
+    let rows = occupied(side);
     let centre = column_means(&side.mean) * f64::from(u8::from(density.mean() != 0.0));
-    let with_signs = |basis: Array2<f64>| {
-        let signs = centre.dot(&basis).mapv(|mean| if mean * density.mean() < 0.0 { -1.0 } else { 1.0 });
-        basis * signs
-    };
+    let with_signs = |basis| signed(basis, &centre, density);
     let quick = with_signs(fast_ica(&side.mean, &centre, skewness(density, centre.len()), seed, control)?);
 
     let covariance = Spectrum::of(&(side.second_moments() / rows.len() as f64 - outer(&centre))).floored(1e-9);
@@ -74,6 +82,66 @@ fn independent(side: &Side, density: &dyn Density, seed: u64, control: Control) 
     let sampled = posterior.search(nearest_rotation(start), seed, control)?;
     let better = sampled.filter(|rotation| posterior.evidence(rotation).sum() > evidence.sum());
     Ok(better.map_or(quick, |rotation| with_signs(whitening.dot(&rotation))))
+}
+
+/// An alphabet whose probabilities are unknown may be skewed, as rare ones among zeros are. This is FastICA's basis on
+/// the third moment, if the alphabet shows clearly in it once its probabilities are learned there.
+fn lopsided(
+    side: &Side,
+    mut density: Box<dyn Density>,
+    seed: u64,
+    control: Control,
+) -> Result<Option<Array2<f64>>, FitError> {
+    const LESSONS: usize = 10;
+    const NOISE: f32 = 0.1;
+    let (rows, centre) = (side.mean.rows(), column_means(&side.mean));
+    let basis = signed(fast_ica(&side.mean, &centre, 1.0, seed, control)?, &centre, &*density);
+    let sample = side.mean.times(&basis).view().slice(ndarray::s![..;rows.div_ceil(512), ..]).to_owned();
+    let size = sample.pow2().mean().unwrap_or(1.0).sqrt();
+    let seen: Vec<f32> = sample.iter().map(|x| x / size).collect();
+    (0..LESSONS).for_each(|_| density.learn(&seen, &vec![NOISE; seen.len()]));
+    let posterior = Posterior::new((&side.mean, &side.variance), &occupied(side), (&centre, &basis), &*density);
+    Ok(Posterior::is_clear(&posterior.evidence(&Array2::eye(centre.len()))).then_some(basis))
+}
+
+fn occupied(side: &Side) -> Vec<usize> {
+    (0..side.mean.rows()).filter(|&row| side.degrees.counts[row] > 0.0).collect()
+}
+
+/// Gives each column's mean the sign of the prior's.
+fn signed(basis: Array2<f64>, centre: &Array1<f64>, density: &dyn Density) -> Array2<f64> {
+    let signs = centre.dot(&basis).mapv(|mean| if mean * density.mean() < 0.0 { -1.0 } else { 1.0 });
+    basis * signs
+}
+
+/// Sparse columns are never quite orthogonal, so a rotation leaves some of each in the others, and the denoiser takes
+/// that for signal. This subtracts multiples of other columns to lower Σ log(x² + ε), by reweighted least squares.
+fn sparser(side: &Side, mut basis: Array2<f64>, gram: &Array2<f64>, control: Control) -> Result<Array2<f64>, FitError> {
+    const ROUNDS: i32 = 24;
+    const SHRINKING: f64 = 0.75;
+    let (rows, variances) = (side.mean.rows() as f64, column_means(&side.variance));
+    for round in 0..ROUNDS {
+        control.check()?;
+        basis /= &(gram.dot(&basis) * &basis).sum_axis(Dimension(0)).mapv(|sum| (sum / rows).max(1e-30).sqrt());
+        // ε shrinks until it meets the noise.
+        let floors =
+            variances.dot(&basis.pow2()).mapv(|noise| (4.0 * noise).max(SHRINKING.powi(round)) as f32).to_vec();
+        let columns = side.mean.times(&basis);
+        let each = |term: fn(f32, f32) -> f32| {
+            let mut table = columns.clone();
+            table.update(|_, row| row.iter_mut().zip(&floors).for_each(|(x, &floor)| *x = term(*x, floor)));
+            table
+        };
+        let slopes = columns.cross(&each(|x, floor| x / (x * x + floor)));
+        let curvatures = each(|x, _| x * x).cross(&each(|x, floor| 1.0 / (x * x + floor)));
+        // A triangular step cannot make two columns one.
+        let shear = Array2::from_shape_fn(slopes.dim(), |at @ (from, to)| {
+            let is_turn = if round % 2 == 0 { from > to } else { from < to };
+            if is_turn { -slopes[at] / curvatures[at].max(1e-30) } else { 0.0 }
+        });
+        basis += &basis.dot(&shear);
+    }
+    Ok(basis)
 }
 
 fn outer(vector: &Array1<f64>) -> Array2<f64> {

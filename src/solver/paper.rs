@@ -63,7 +63,8 @@ pub(super) fn fit(
     if let Some(structured) = fit_structured(problem, driver, &best.candidate, earlier)? {
         let is_completion = options.task == Task::Completion;
         let allowance = if is_completion && best.outcome.holdout.is_some() { 1.0 } else { ALLOWANCE };
-        let is_found = structured.loss() <= allowance * best.loss() && structured.loss().is_finite();
+        let is_found = structured.loss() <= allowance * best.loss().max(best.noise_in_residual(problem))
+            && structured.loss().is_finite();
         let keeps_structure = is_found || !is_completion;
         problem.warnings.extend((!is_found).then(|| not_found(keeps_structure)));
         (found, best) = (Some(is_found), if keeps_structure { structured } else { best });
@@ -154,6 +155,18 @@ impl Tried {
             && problem.is_linear()
             && !problem.data.is_complete()
             && self.outcome.misfit.doubt > NEAR_LIMIT * self.candidate.factors.strengths().sum()
+    }
+
+    /// On complete data, the noise that a Gaussian fit's residual implies, given the share of it that was fitted.
+    /// At a rank near the matrix's side, the loss alone would flatter that fit.
+    fn noise_in_residual(&self, problem: &Problem) -> f64 {
+        if !problem.data.is_complete() || !problem.is_linear() {
+            return 0.0;
+        }
+        let (Tried { candidate: Candidate { factors, .. }, outcome, .. }, (rows, columns)) =
+            (self, problem.data.shape());
+        let unfitted = (1.0 - factors.rank() as f64 / rows as f64) * (1.0 - factors.rank() as f64 / columns as f64);
+        outcome.misfit.residual / unfitted.max(1.0 - outcome.misfit.doubt / factors.noise).max(0.1)
     }
 
     /// What candidates are compared by.
