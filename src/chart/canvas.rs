@@ -33,7 +33,13 @@ impl Scale {
     /// The same for a scale of decimal logarithms.
     pub fn log_ticks(self) -> Vec<(f64, String)> {
         let decades = self.values.1 - self.values.0;
-        let multiples: &[f64] = if decades > 3.5 { &[1.0] } else { &[1.0, 2.0, 5.0] };
+        let multiples: &[f64] = if decades > 3.5 {
+            &[1.0]
+        } else if decades > 0.8 {
+            &[1.0, 2.0, 5.0]
+        } else {
+            &[1.0, 1.5, 2.0, 3.0, 4.0, 5.0, 6.0, 8.0]
+        };
         let powers = (self.values.0.floor() as i32..=self.values.1.ceil() as i32).map(|power| 10.0_f64.powi(power));
         let values = powers.flat_map(|power| multiples.iter().map(move |multiple| multiple * power));
         let inside = values.filter(|value| (self.values.0 - 1e-9..=self.values.1 + 1e-9).contains(&value.log10()));
