@@ -5,6 +5,7 @@ pub(crate) mod compute;
 mod dispatch;
 mod feed;
 pub(crate) mod fields;
+mod lookups;
 mod memory;
 mod models;
 mod problem;

@@ -8,6 +8,7 @@ use uuid::Uuid;
 
 use super::dispatch::Handoff;
 use super::feed::Feeds;
+use super::lookups::Lookups;
 use super::memory::{Memory, Reservation};
 use super::models::Cache;
 use super::{Code, Problem};
@@ -40,6 +41,7 @@ pub(crate) struct Jobs {
     pub(super) free_parsers: Semaphore,
     pub(super) handoff: Handoff,
     pub(super) feeds: Feeds,
+    pub(super) lookups: Lookups,
     pub(super) cache: Cache,
 }
 
@@ -52,6 +54,7 @@ impl Jobs {
             free_parsers: Semaphore::new(settings.threads + 4),
             handoff: Handoff::default(),
             feeds: Feeds::default(),
+            lookups: Lookups::default(),
             cache: Cache::default(),
             settings,
             database,

@@ -130,7 +130,7 @@ async fn list_jobs(State(app): State<App>, Query(page): Query<Page>) -> Result<J
     ),
 )]
 async fn get_job(State(app): State<App>, JobId(id): JobId, headers: HeaderMap) -> Result<Response, Problem> {
-    let job = wait_as_preferred(&app, app.jobs.get(id).await?, &headers).await;
+    let job = wait_as_preferred(&app, app.jobs.poll(id).await?, &headers).await;
     let tag = format!("\"{}-{}-{}\"", job.status.as_str(), job.claims, job.last_event);
     let is_known =
         listed(&headers, IF_NONE_MATCH.as_str()).any(|known| known == "*" || known.trim_start_matches("W/") == tag);

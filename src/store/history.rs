@@ -26,6 +26,21 @@ impl Database {
         self.query_as("SELECT * FROM jobs WHERE id = $1").bind(id.to_string()).fetch_optional(&self.reader).await
     }
 
+    /// Those of `ids` that exist, in any order.
+    pub async fn jobs_among(&self, ids: &[Uuid]) -> sqlx::Result<Vec<JobRecord>> {
+        let mut jobs = Vec::new();
+        for ids in ids.chunks(64) {
+            // Padded to a few lengths, so that the statements stay in the cache.
+            let count = ids.len().next_power_of_two();
+            let places: Vec<_> = (1..=count).map(|place| format!("${place}")).collect();
+            let select =
+                sqlx::query_as(AssertSqlSafe(format!("SELECT * FROM jobs WHERE id IN ({})", places.join(", "))));
+            let select = ids.iter().cycle().take(count).fold(select, |select, id| select.bind(id.to_string()));
+            jobs.extend::<Vec<JobRecord>>(select.fetch_all(&self.reader).await?);
+        }
+        Ok(jobs)
+    }
+
     pub async fn job_with_key(&self, idempotency_key: &str) -> sqlx::Result<Option<JobRecord>> {
         let select = self.query_as("SELECT * FROM jobs WHERE idempotency_key = $1");
         select.bind(idempotency_key).fetch_optional(&self.reader).await
