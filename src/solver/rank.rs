@@ -69,7 +69,9 @@ impl Factors {
             let mut fewer = self.clone();
             fewer.select(&(0..count).collect::<Vec<_>>());
             let errors = driver.holdout_error(&fewer).zip(driver.holdout_error(self));
-            if errors.is_none_or(|(without, with)| without.miss < 1.002 * with.miss) {
+            // Among few held-back entries, noise fitted on the others can seem to help.
+            let slack = 1.002 + driver.holdout().map_or(0.0, |held| 10.0 / held.targets.values.len() as f64);
+            if errors.is_none_or(|(without, with)| without.miss < slack * with.miss) {
                 *self = fewer;
             }
         }

@@ -111,7 +111,7 @@ fn grow(
             let mut rival = factors.clone();
             let tried = extend(problem, driver, &mut rival, most.min(factors.rank() + SOUGHT_FACTORS), Growth::Search)?;
             let is_better = match tried.holdout.zip(outcome.holdout) {
-                Some((with, without)) => with < 0.98 * without,
+                Some((with, without)) => with < 0.95 * without,
                 None => rival.noise < 0.5 * factors.noise,
             };
             if !is_better {
