@@ -82,8 +82,8 @@ impl Sweep {
             return refuse(format!("`from` ({:?}) must be below `to` ({:?})", self.from, self.to));
         }
         let is_count = matches!(self.field, Swept::Rank | Swept::Rows | Swept::Columns);
-        let spaced =
-            (0..steps).map(|step| (self.from + (self.to - self.from) * step as f64 / (steps - 1) as f64).min(self.to));
+        let between = |step: usize| self.from + (self.to - self.from) * step as f64 / (steps - 1) as f64;
+        let spaced = (0..steps - 1).map(|step| between(step).min(self.to)).chain([self.to]);
         let mut values: Vec<f64> = spaced.map(|value| if is_count { value.round() } else { value }).collect();
         values.dedup();
         Ok(Axis { field: self.field, values })
