@@ -101,7 +101,19 @@ impl Factors {
 
     /// The mean square that each factor adds to an entry.
     pub fn strengths(&self) -> Array1<f64> {
-        (self.u.profile().square * self.v.profile().square).slice_move(s![self.u.factor_columns()])
+        let squares = |side: &Side| {
+            let sums = sum_rows(
+                side.mean.rows(),
+                side.mean.width(),
+                #[inline(always)]
+                |row, sums| {
+                    let count = side.degrees.counts[row];
+                    add_lines(sums, side.mean.row(row), |mean| count * mean * mean);
+                },
+            );
+            Array1::from(sums) / side.degrees.entries()
+        };
+        (squares(&self.u) * squares(&self.v)).slice_move(s![self.u.factor_columns()])
     }
 
     /// Whether everything is small enough for the variance of a product to be finite.

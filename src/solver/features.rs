@@ -1,5 +1,7 @@
 //! What a row's prior mean is regressed on: a constant, its log count, its pattern of entries and the caller's features.
 
+use std::cell::Cell;
+
 use ndarray::{Array1, Array2, s};
 use rayon::prelude::*;
 
@@ -13,6 +15,8 @@ use crate::matrix::{Sparse, Table, sum_rows};
 
 /// Singular vectors of the pattern of observed entries.
 const PATTERN_VECTORS: usize = 32;
+/// This many rows are enough for their rough directions, and stay in cache.
+const ROUGH_ROWS: usize = 12_288;
 /// More of the caller's features than this are replaced by their leading singular vectors.
 const MOST_GIVEN: usize = 64;
 
@@ -50,10 +54,17 @@ pub(super) fn of_both_sides(
         let (rows, columns) = data.shape();
         let per_root = |count: f32| count.max(1.0).sqrt().recip();
         let search = Search { count: PATTERN_VECTORS.min(rows).min(columns), rounds: 4, seed };
+        // The first two rounds only find the rough directions, for which part of a long side is enough.
+        let part = |length: usize| length.min(ROUGH_ROWS.max(length / 8));
+        let (rough, products) =
+            (if rows >= columns { (part(rows), columns) } else { (rows, part(columns)) }, Cell::new(0));
         let singular = spectral::leading((rows, columns), search, control, |axis, table| {
             let (own, other): (&Lines, &Lines) = axis.choose((by_row, by_column), (by_column, by_row));
+            let (height, width) = if products.replace(products.get() + 1) < 4 { rough } else { (rows, columns) };
             scale_by_degree(table, &other.degrees.counts, per_root);
-            own.times(table, |_, entries, factors| factors.resize(entries.len(), per_root(entries.len() as f32)))
+            own.corner_times(axis.choose((height, width), (width, height)), table, |row, entries, factors| {
+                factors.resize(entries.len(), per_root(own.degrees.counts[row]));
+            })
         })?;
         let mut summands = singular.right.times(&Array2::from_diag(&singular.values.recip()));
         scale_by_degree(&mut summands, &degrees[1].counts, per_root);

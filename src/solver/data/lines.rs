@@ -77,13 +77,27 @@ impl Lines {
 
     /// A matrix with this pattern times a table. `factors(row, entries, out)` pushes that row's numbers onto `out`.
     pub fn times(&self, table: &Table, factors: impl Fn(usize, Entries, &mut Vec<f32>) + Sync) -> Table {
+        self.corner_times(self.matrix.shape(), table, factors)
+    }
+
+    /// The same, with zeros past this many rows and columns. A cut through the columns needs them to ascend.
+    pub fn corner_times(
+        &self,
+        (rows, columns): (usize, usize),
+        table: &Table,
+        factors: impl Fn(usize, Entries, &mut Vec<f32>) + Sync,
+    ) -> Table {
         let kernels = Kernels::best();
         let mut out = Table::zeros(self.len(), table.columns());
         self.split(&mut out).into_par_iter().zip(&self.blocks).for_each_init(Vec::new, |scratch, (sums, block)| {
-            for (row, sum) in block.clone().zip(sums.chunks_exact_mut(table.width())) {
+            for (row, sum) in (block.start..block.end.min(rows)).zip(sums.chunks_exact_mut(table.width())) {
+                let mut entries = self.row(row);
+                if columns < self.matrix.columns {
+                    entries = entries.part(0..entries.indices.partition_point(|&column| (column as usize) < columns));
+                }
                 scratch.clear();
-                factors(row, self.row(row), scratch);
-                kernels.add_rows(table, self.row(row).indices, scratch, sum);
+                factors(row, entries, scratch);
+                kernels.add_rows(table, entries.indices, scratch, sum);
             }
         });
         out
