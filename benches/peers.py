@@ -36,7 +36,7 @@ def libmf(train: pd.DataFrame, test: pd.DataFrame, threads: int) -> Fitted:
     penalties = {"lambda_p1": 0, "lambda_q1": 0, "lambda_p2": 0.05, "lambda_q2": 0.05}
     model, triples = (
         mf.MF(k=32, nr_threads=threads, nr_iters=20, quiet=True, **penalties),
-        train.to_numpy("f4"),
+        np.ascontiguousarray(train.to_numpy("f4")),
     )
 
     def predict() -> Any:
