@@ -11,7 +11,7 @@ use std::hint::black_box;
 use std::time::{Duration, Instant};
 
 use matrix::kernels::{Descent, DescentRow, DescentScratch, Kernels, triangle};
-use matrix::{Entries, LINE, Line, Table, normal_table, seeded};
+use matrix::{Entries, LINE, Line, SKETCH_ROWS, Sketch, Table, normal_table, seeded};
 use pulp::Simd;
 use rand::RngExt;
 
@@ -121,6 +121,17 @@ fn systems(kernels: Kernels, report: impl Fn(&str, f64)) {
     report("`factorize` and `inverse_diagonal`", rate(2 * LINE * RANK.pow(3) / 3, invert));
 }
 
+/// One vector against every row, exactly and by their sketch.
+fn scans(kernels: Kernels, rows: usize, report: impl Fn(&str, f64)) {
+    let (table, x, all) = (normal_table(rows, RANK, 0), [1.0; RANK], Vec::from_iter(0..rows as u32));
+    let (sketch, mut out) = (Sketch::of(&table), vec![0.0; rows]);
+    let name = |kernel: &str| format!("`{kernel}`, along a table of {} kB", table.heap_bytes() / 1024);
+    report(&name("dots"), rate(2 * RANK * rows, || kernels.dots(&table, &all, &x, black_box(&mut out))));
+    let probe = sketch.probe(&x);
+    let ceilings = || (0..rows / SKETCH_ROWS).for_each(|at| _ = black_box(probe.ceilings(kernels, at, false)));
+    report(&name("ceilings"), rate(2 * RANK * rows, ceilings));
+}
+
 fn main() {
     let (kernels, peak) = (Kernels::best(), pulp::Arch::new().dispatch(Peak));
     println!("| Kernel, at rank {RANK} | GFLOP/s | Share of peak |\n|---|---|---|");
@@ -128,6 +139,8 @@ fn main() {
     report("Multiply-adds in registers", peak);
     products(kernels, report);
     systems(kernels, report);
+    scans(kernels, 131_072, report);
+    scans(kernels, 2_097_152, report);
     gathers(kernels, 4096, report);
     gathers(kernels, 131_072, report);
 }

@@ -104,13 +104,8 @@ fn read_table(input: &mut impl Read, rows: usize, columns: std::ops::RangeInclus
 fn read_beliefs(input: &mut impl Read, width: usize) -> io::Result<Beliefs> {
     let ids = Ids::read_from(input)?;
     let mut table = |rows: usize| read_table(input, rows, width..=width);
-    Ok(Beliefs {
-        mean: table(ids.len())?,
-        variance: table(ids.len())?,
-        newcomer: table(2)?,
-        ids,
-        inverse_lengths: OnceLock::new(),
-    })
+    let (mean, variance, newcomer) = (table(ids.len())?, table(ids.len())?, table(2)?);
+    Ok(Beliefs::new(ids, mean, variance, newcomer))
 }
 
 fn read_seen(input: &mut impl Read, rows: usize, columns: usize) -> io::Result<Seen> {

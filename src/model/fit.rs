@@ -139,5 +139,5 @@ fn assemble(solution: Solution, [row_ids, column_ids]: [Ids; 2], options: &Optio
 fn beliefs(side: Side, ids: Ids) -> Beliefs {
     let (mean, variance) = side.newcomer();
     let newcomer = Table::from_view(ndarray::concatenate![Dimension(0), mean.view(), variance.view()].view());
-    Beliefs { ids, mean: side.mean, variance: side.variance, newcomer, inverse_lengths: OnceLock::new() }
+    Beliefs::new(ids, side.mean, side.variance, newcomer)
 }

@@ -8,6 +8,7 @@ mod fold_in;
 mod memory;
 mod predict;
 mod recommend;
+mod search;
 mod similar;
 mod warm;
 
@@ -25,7 +26,7 @@ pub use similar::Similar;
 
 use crate::channel::Channel;
 use crate::ingest::Ids;
-use crate::matrix::Table;
+use crate::matrix::{Sketch, Table};
 use crate::prior::Prior;
 pub use crate::solver::Axis;
 use crate::solver::{BIAS_COLUMNS, Task, Units};
@@ -79,6 +80,8 @@ struct Beliefs {
     newcomer: Table,
     /// One over the length of each row's factors, once a search for similar ones has needed it.
     inverse_lengths: OnceLock<Vec<f32>>,
+    /// Of the means, once a search has needed it.
+    sketch: OnceLock<Sketch>,
 }
 
 /// Row `i` has seen `columns[offsets[i]..offsets[i + 1]]`, in any order.
@@ -112,11 +115,13 @@ impl Model {
         &self.columns.ids
     }
 
+    /// With room for what the first searches will add.
     pub(crate) fn heap_bytes(&self) -> usize {
         let sides = [&self.rows, &self.columns].map(|side| {
             side.ids.heap_bytes()
                 + side.mean.heap_bytes()
                 + side.variance.heap_bytes()
+                + Sketch::heap_bytes_for(&side.mean)
                 + 2 * size_of::<f32>() * side.ids.len()
         });
         let seen = self.seen.as_ref().map_or(0, |seen| size_of_val(&seen.offsets[..]) + size_of_val(&seen.columns[..]));
@@ -140,6 +145,10 @@ impl std::fmt::Debug for Model {
 }
 
 impl Beliefs {
+    fn new(ids: Ids, mean: Table, variance: Table, newcomer: Table) -> Self {
+        Self { ids, mean, variance, newcomer, inverse_lengths: OnceLock::new(), sketch: OnceLock::new() }
+    }
+
     /// The padded means and variances at a position, or those of a newcomer.
     fn at(&self, position: Option<u32>) -> (&[f32], &[f32]) {
         match position {

@@ -4,9 +4,10 @@ use serde::Serialize;
 use utoipa::ToSchema;
 
 use super::Model;
+use super::search::Scoring;
 use crate::channel::Channel;
 use crate::matrix::kernels::dot;
-use crate::solver::{product_variance, ranking};
+use crate::solver::product_variance;
 
 /// Whom to recommend for.
 #[derive(Debug, Clone, PartialEq)]
@@ -101,17 +102,10 @@ impl Model {
         // A large magnitude may have either sign.
         let is_unsigned = matches!(self.header.channel, Channel::Magnitude { .. });
         let penalties = query.cautious.then(|| self.standard_penalties());
-        let adjust = |positions: &[u32], scores: &mut [f32]| {
-            if is_unsigned {
-                scores.iter_mut().for_each(|score| *score = score.abs());
-            }
-            if let Some(penalties) = penalties {
-                scores.iter_mut().zip(positions).for_each(|(score, &at)| *score -= penalties[at as usize]);
-            }
-        };
+        let scoring = Scoring { x: user.0, is_unsigned, gains: None, penalties };
         let (count, is_allowed) =
             (query.offset.saturating_add(query.n), |column| hidden.binary_search(&column).is_err());
-        let best = ranking::best(&self.columns.mean, user.0, candidates.as_deref(), count, adjust, is_allowed);
+        let best = self.columns.best(&scoring, candidates.as_deref(), count, is_allowed);
         let items = best.into_iter().skip(query.offset).map(|ranked| {
             let item = self.columns.at(Some(ranked.position));
             let doubt = product_variance(user, item);

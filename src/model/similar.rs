@@ -3,9 +3,10 @@
 use serde::Serialize;
 use utoipa::ToSchema;
 
+use super::search::Scoring;
 use super::{Axis, Model};
 use crate::matrix::kernels::dot;
-use crate::solver::ranking;
+use crate::solver::ranking::Ranked;
 
 #[derive(Debug, Clone, PartialEq, Serialize, ToSchema)]
 #[non_exhaustive]
@@ -32,11 +33,9 @@ impl Model {
         let mut direction: Vec<f32> =
             side.mean.row(own as usize).iter().map(|value| value * inverse_lengths[own as usize]).collect();
         direction[..first].fill(0.0);
-        let adjust = |positions: &[u32], scores: &mut [f32]| {
-            scores.iter_mut().zip(positions).for_each(|(score, &at)| *score *= inverse_lengths[at as usize]);
-        };
-        let best = ranking::best(&side.mean, &direction, None, n, adjust, |position| position != own);
-        let similar = |ranked: ranking::Ranked| Similar {
+        let scoring = Scoring { x: &direction, gains: Some(inverse_lengths), ..Scoring::default() };
+        let best = side.best(&scoring, None, n, |position| position != own);
+        let similar = |ranked: Ranked| Similar {
             id: side.ids.name(ranked.position).into_owned(),
             score: f64::from(ranked.score).clamp(-1.0, 1.0),
         };

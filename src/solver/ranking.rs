@@ -2,9 +2,6 @@
 
 use std::cmp::Ordering;
 
-use crate::matrix::Table;
-use crate::matrix::kernels::Kernels;
-
 /// A position with its score.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(crate) struct Ranked {
@@ -20,16 +17,20 @@ impl Ranked {
 }
 
 /// The best of the scores offered so far.
-pub(super) struct Leaders {
+pub(crate) struct Leaders {
     count: usize,
     kept: Vec<Ranked>,
-    /// Only a higher score can still be among the best.
     bar: f32,
 }
 
 impl Leaders {
     pub fn new(count: usize) -> Self {
         Self { count, kept: Vec::new(), bar: if count == 0 { f32::INFINITY } else { f32::NEG_INFINITY } }
+    }
+
+    /// Only a higher score can still be among the best.
+    pub fn bar(&self) -> f32 {
+        self.bar
     }
 
     /// Positions must ascend from call to call. `is_allowed` is asked only about promising ones.
@@ -53,28 +54,4 @@ impl Leaders {
         self.kept.truncate(self.count);
         self.kept
     }
-}
-
-/// The `count` best rows of a table by their dot product with `x`, among `candidates` (ascending) or all.
-/// `adjust(positions, scores)` may change the scores first.
-pub(crate) fn best(
-    table: &Table,
-    x: &[f32],
-    candidates: Option<&[u32]>,
-    count: usize,
-    adjust: impl Fn(&[u32], &mut [f32]),
-    is_allowed: impl Fn(u32) -> bool,
-) -> Vec<Ranked> {
-    const TILE: usize = 512;
-    let (kernels, total) = (Kernels::best(), candidates.map_or(table.rows(), <[u32]>::len));
-    let (mut leaders, mut numbers, mut scores) = (Leaders::new(count), [0; TILE], [0.0; TILE]);
-    for first in (0..total).step_by(TILE) {
-        let length = TILE.min(total - first);
-        numbers.iter_mut().enumerate().for_each(|(at, number)| *number = (first + at) as u32);
-        let positions = candidates.map_or(&numbers[..length], |all| &all[first..first + length]);
-        kernels.dots(table, positions, x, &mut scores[..length]);
-        adjust(positions, &mut scores[..length]);
-        leaders.offer(positions, &scores[..length], &is_allowed);
-    }
-    leaders.finish()
 }

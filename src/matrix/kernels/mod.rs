@@ -74,6 +74,23 @@ impl Kernels {
         dispatch!(self, simd => dot(simd, a, b))
     }
 
+    /// The sum of rows of bytes, each times its factor. `N` is a multiple of the line.
+    pub fn weigh<const N: usize>(self, rows: &[[i8; N]], factors: &[f32]) -> [f32; N] {
+        #[inline(always)]
+        fn weigh<S: Simd, const N: usize>(simd: S, rows: &[[i8; N]], factors: &[f32]) -> [f32; N] {
+            let mut sums = [0.0; N];
+            for (row, &factor) in rows.iter().zip(factors) {
+                let mut widened = [0.0; N];
+                (0..N).for_each(|at| widened[at] = f32::from(row[at]));
+                for (sum, &term) in S::as_mut_simd_f32s(&mut sums).0.iter_mut().zip(S::as_simd_f32s(&widened).0) {
+                    *sum = simd.mul_add_e_f32s(simd.splat_f32s(factor), term, *sum);
+                }
+            }
+            sums
+        }
+        dispatch!(self, simd => weigh(simd, rows, factors))
+    }
+
     /// Lets the compiler use this instruction set in `work`, which must be marked `#[inline(always)]`.
     #[inline(always)]
     pub fn vectorize<R>(self, work: impl FnOnce() -> R) -> R {

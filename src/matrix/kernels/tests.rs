@@ -81,6 +81,19 @@ fn products_match_scalar_sums_in_either_layout() {
 }
 
 #[test]
+fn weighed_bytes_match_scalar_sums() {
+    let rows: [[i8; 32]; 3] =
+        [127, -128, 5].map(|first: i8| std::array::from_fn(|at| first.wrapping_add(9 * (at as i8 % 14))));
+    let factors = [0.5, -2.0, 3.0];
+    for kernels in instruction_sets() {
+        assert_close(
+            kernels.weigh(&rows, &factors),
+            (0..32).map(|at| (0..3).map(|k| factors[k] * f32::from(rows[k][at])).sum()),
+        );
+    }
+}
+
+#[test]
 fn batched_systems_match_lapack() {
     for kernels in instruction_sets() {
         for size in [1, 2, 9, 33] {
