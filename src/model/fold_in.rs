@@ -1,6 +1,6 @@
 //! A new user's factors, from their ratings and the model's own priors, noise and pattern features.
 
-use ndarray::Array1;
+use ndarray::{Array1, Array2};
 
 use super::{Model, Regression};
 use crate::matrix::kernels::{Kernels, add_scaled};
@@ -54,18 +54,26 @@ impl Model {
         }
         let density = learned.is_structured.then(|| learned.prior.density(columns));
         let amplitudes: Vec<f32> = learned.variance.iter().map(|power| power.sqrt() as f32).collect();
-        let gram = || self.column_gram.get_or_init(|| self.columns.mean.cross(&self.columns.mean));
         let problem = FoldIn {
             mean: &self.columns.mean,
             variance: &self.columns.variance,
             prior_mean: prior_mean[..columns].iter().copied().map(f64::from).collect(),
             prior_variance,
             structure: density.as_deref().map(|density| (density, &amplitudes[..])),
-            background: header.typical_count.map(|_| gram()),
+            background: header.typical_count.map(|_| self.column_gram()),
             output: Output { likelihood: &*likelihood, units: header.units, noise: header.noise },
         };
         let (mean, variance) = problem.solve(&ratings);
         Table::narrowed(&ndarray::stack![ndarray::Axis(0), mean, variance])
+    }
+
+    /// Computed outside the lock: a thread that waits for a parallel product takes other tasks meanwhile, and one
+    /// that folded in would wait for the lock that its own thread holds.
+    fn column_gram(&self) -> &Array2<f64> {
+        self.column_gram.get().unwrap_or_else(|| {
+            let gram = self.columns.mean.cross(&self.columns.mean);
+            self.column_gram.get_or_init(|| gram)
+        })
     }
 }
 

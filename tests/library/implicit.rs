@@ -1,6 +1,8 @@
 //! Clicks and counts.
 
 use std::collections::BTreeSet;
+use std::sync::{Arc, mpsc};
+use std::time::Duration;
 
 use bigvamp::{Model, Progress, Query, Subject};
 use rand::RngExt;
@@ -54,6 +56,27 @@ fn a_warm_start_needs_fewer_sweeps() {
         bigvamp::fit(listed(&plays(240, 1.0)), &options(json), Some(&earlier), &mut |_: &Progress| {}).unwrap();
     assert!(warm.converged && warm.iterations < cold.iterations, "{warm:?} {cold:?}");
     assert!(own_genre_share(&model, |user| Subject::User(user.to_string())) > 0.5);
+}
+
+#[test]
+fn first_fold_ins_that_share_a_pool_do_not_wait_for_each_other() {
+    let clicks: Vec<Entry> = (0..20_000).map(|item| (item % 40, item, 1.0)).collect();
+    let (model, _) = fit(listed(&clicks), json!({"task": "implicit", "rank": 32, "max_iterations": 1}));
+    let mut stored = Vec::new();
+    model.write_to(&mut stored).unwrap();
+    let mut query = Query::new(Subject::Ratings(vec![("7".into(), 1.0)]));
+    query.candidates = Some(vec!["8".into()]);
+    let (pool, (done, answers)) = (rayon::ThreadPoolBuilder::new().num_threads(4).build().unwrap(), mpsc::channel());
+    for _ in 0..10 {
+        let model = Arc::new(Model::read_from(&stored[..]).unwrap());
+        for _ in 0..24 {
+            let (model, done, query) = (model.clone(), done.clone(), query.clone());
+            pool.spawn(move || done.send(model.recommend(&query).items.len()).unwrap());
+            // Spreads the arrivals over the time that the first one takes.
+            std::thread::sleep(Duration::from_micros(200));
+        }
+        (0..24).for_each(|_| assert_eq!(answers.recv_timeout(Duration::from_secs(60)), Ok(1)));
+    }
 }
 
 #[test]
