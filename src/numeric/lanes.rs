@@ -66,12 +66,6 @@ fn polynomial<const N: usize>(coefficients: &[f32; N], x: f32) -> f32 {
     value
 }
 
-/// Runs `work` compiled for the widest vectors that this processor has. Mark the closure `#[inline(always)]`.
-#[inline(always)]
-pub(crate) fn widest<R>(work: impl FnOnce() -> R) -> R {
-    pulp::Arch::new().dispatch(work)
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;

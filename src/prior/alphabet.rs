@@ -4,6 +4,7 @@ use rand::RngExt;
 use rand_xoshiro::Xoshiro256PlusPlus;
 
 use super::{Density, MAX_PARAMETER, Prior, entrywise};
+use crate::matrix::kernels::Kernels;
 use crate::numeric::{lanes, normal};
 
 const MAX_LETTERS: usize = 64;
@@ -167,7 +168,7 @@ impl Density for Alphabet {
         let letters = self.letters();
         let inputs = seen.chunks(BLOCK).zip(noise.chunks(BLOCK));
         for ((seen, noise), (mean, variance)) in inputs.zip(mean.chunks_mut(BLOCK).zip(variance.chunks_mut(BLOCK))) {
-            lanes::widest(
+            Kernels::best().vectorize(
                 #[inline(always)]
                 || {
                     let block = Block::new(&letters, seen, noise);

@@ -1,7 +1,7 @@
 //! Loops and integrals for the priors that treat each entry alone.
 
 use super::Density;
-use crate::numeric::lanes::widest;
+use crate::matrix::kernels::Kernels;
 
 /// Keeps `seen` and `noise` where their squares and ratios fit in single precision.
 #[inline(always)]
@@ -18,7 +18,7 @@ pub(super) fn apply(
     variance: &mut [f32],
     rule: impl Fn(f32, f32) -> (f32, f32),
 ) {
-    widest(
+    Kernels::best().vectorize(
         #[inline(always)]
         || {
             for (((&seen, &noise), point), variance) in seen.iter().zip(noise).zip(point).zip(variance) {

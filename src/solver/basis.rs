@@ -11,54 +11,46 @@ use super::step::Control;
 use crate::matrix::{Spectrum, Table, inverse, normal_table, seeded};
 use crate::prior::{Density, Prior};
 
-/// Copies of a Gaussian fit, each in a basis that may suit the prior of the `lead` side.
+/// A copy of a Gaussian fit, in a basis that may suit the prior of the `lead` side.
 /// `earlier` is that side of a model to start from, whose basis is then kept.
-pub(super) fn starts(
+pub(super) fn start(
     problem: &Problem,
     gaussian: &Factors,
     lead: Axis,
     earlier: Option<&Table>,
     control: Control,
-) -> Result<Vec<Factors>, FitError> {
+) -> Result<Factors, FitError> {
     let (prior, seed) = (problem.options.prior(lead), problem.options.seed);
-    let (mean, rank) = (&gaussian.side(lead).mean, gaussian.rank());
-    let gram = mean.cross(mean);
-    let closest_to = |target: &Table| inverse(&gram).dot(&mean.cross(target));
-    let whitening = Spectrum::of(&(&gram / mean.rows() as f64)).floored(1e-9).scaled_vectors(-0.5);
+    let (side, density) = (gaussian.side(lead), prior.density(gaussian.rank()));
+    let (mean, gram) = (&side.mean, side.mean.cross(&side.mean));
+    let whitening = || Spectrum::of(&(&gram / mean.rows() as f64)).floored(1e-9).scaled_vectors(-0.5);
     let basis = match (prior, earlier) {
-        (_, Some(earlier)) => closest_to(earlier),
-        (Prior::Community {}, _) => return Ok(vec![clusters::start(gaussian, lead, seed, control)?]),
-        (Prior::ConstantModulus {}, _) => whitening,
+        (_, Some(earlier)) => inverse(&gram).dot(&mean.cross(earlier)),
+        (Prior::Community {}, _) => return clusters::start(gaussian, lead, seed, control),
+        (Prior::ConstantModulus {}, _) => whitening(),
         (Prior::Gaussian { .. }, _) => {
-            whitening.dot(&spreading_the_mean(&mean.times(&whitening), prior.density(rank).mean()))
+            let whitening = whitening();
+            whitening.dot(&spreading_the_mean(&mean.times(&whitening), density.mean()))
         }
         (Prior::BernoulliGaussian { .. }, _) => {
-            let side = gaussian.side(lead);
-            sparser(side, independent(side, &*prior.density(rank), seed, control)?, &gram, control)?
+            sparser(side, independent(side, &*density, seed, control)?, &gram, control)?
         }
-        (Prior::Alphabet { probabilities: None, .. }, _) => {
-            let side = gaussian.side(lead);
-            match lopsided(side, prior.density(rank), seed, control)? {
-                Some(basis) => basis,
-                None => independent(side, &*prior.density(rank), seed, control)?,
-            }
-        }
-        _ => independent(gaussian.side(lead), &*prior.density(rank), seed, control)?,
+        (Prior::Alphabet { probabilities: None, .. }, _) => match lopsided(side, density.duplicate(), seed, control)? {
+            Some(basis) => basis,
+            None => independent(side, &*density, seed, control)?,
+        },
+        _ => independent(side, &*density, seed, control)?,
     };
     let mut factors = gaussian.clone();
     let (own, other) = factors.pair_mut(lead);
     other.change_basis(&basis.dot(&inverse(&basis.t().dot(&basis))));
     own.change_basis(&basis);
-    Ok(vec![factors])
-}
-
-fn column_means(table: &Table) -> Array1<f64> {
-    table.view().fold_axis(Dimension(0), 0.0, |sum, &value| sum + f64::from(value)) / table.rows() as f64
+    Ok(factors)
 }
 
 /// The reflection that gives every column the same mean, with this sign.
 fn spreading_the_mean(white: &Table, sign: f64) -> Array2<f64> {
-    let mean = column_means(white);
+    let mean = white.column_means();
     let normal = &mean - (mean.dot(&mean) / mean.len() as f64).sqrt().copysign(sign);
     Array2::eye(mean.len()) - 2.0 * outer(&normal) / normal.dot(&normal).max(f64::MIN_POSITIVE)
 }
@@ -67,7 +59,7 @@ fn spreading_the_mean(white: &Table, sign: f64) -> Array2<f64> {
 /// and otherwise the better of it and the sampler's.
 fn independent(side: &Side, density: &dyn Density, seed: u64, control: Control) -> Result<Array2<f64>, FitError> {
     let rows = occupied(side);
-    let centre = column_means(&side.mean) * f64::from(u8::from(density.mean() != 0.0));
+    let centre = side.mean.column_means() * f64::from(u8::from(density.mean() != 0.0));
     let with_signs = |basis| signed(basis, &centre, density);
     let quick = with_signs(fast_ica(&side.mean, &centre, skewness(density, centre.len()), seed, control)?);
 
@@ -94,7 +86,7 @@ fn lopsided(
 ) -> Result<Option<Array2<f64>>, FitError> {
     const LESSONS: usize = 10;
     const NOISE: f32 = 0.1;
-    let (rows, centre) = (side.mean.rows(), column_means(&side.mean));
+    let (rows, centre) = (side.mean.rows(), side.mean.column_means());
     let basis = signed(fast_ica(&side.mean, &centre, 1.0, seed, control)?, &centre, &*density);
     let sample = side.mean.times(&basis).view().slice(ndarray::s![..;rows.div_ceil(512), ..]).to_owned();
     let size = sample.pow2().mean().unwrap_or(1.0).sqrt();
@@ -119,7 +111,7 @@ fn signed(basis: Array2<f64>, centre: &Array1<f64>, density: &dyn Density) -> Ar
 fn sparser(side: &Side, mut basis: Array2<f64>, gram: &Array2<f64>, control: Control) -> Result<Array2<f64>, FitError> {
     const ROUNDS: i32 = 24;
     const SHRINKING: f64 = 0.75;
-    let (rows, variances) = (side.mean.rows() as f64, column_means(&side.variance));
+    let (rows, variances) = (side.mean.rows() as f64, side.variance.column_means());
     for round in 0..ROUNDS {
         control.check()?;
         basis /= &(gram.dot(&basis) * &basis).sum_axis(Dimension(0)).mapv(|sum| (sum / rows).max(1e-30).sqrt());

@@ -5,7 +5,7 @@ use super::factors::{Axis, Factors};
 use super::paper::Candidate;
 use super::problem::Problem;
 use super::report::{FitError, Stage};
-use super::step::{Control, Correction, Doubt, Misfit};
+use super::step::{Control, Correction, Misfit};
 use super::{Moments, Stepper};
 use crate::channel::Likelihood;
 use crate::matrix::Table;
@@ -73,7 +73,7 @@ pub(super) fn run(
         factors.v.variance = Table::from_view((&moments.v_variance * &squares[1]).view());
         factors.noise = moments.noise * power;
         if !problem.is_linear() {
-            return Ok(Misfit { residual: 0.0, doubt: Doubt::of(&factors.u.profile(), &factors.v.profile()).total() });
+            return Ok(Misfit::of_stand_ins(factors));
         }
         problem.half_sweep(factors, Axis::Rows, (Correction::None, control), |side, step| Ok(step.misfit(side)))
     })

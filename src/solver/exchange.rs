@@ -4,7 +4,7 @@ use ndarray::Array1;
 use rayon::prelude::*;
 
 use super::factors::{Centre, Side};
-use crate::matrix::Table;
+use crate::matrix::{Table, sum_rows};
 use crate::prior::{Density, Estimator, Prior};
 
 /// The denoiser's mean derivative is kept in this range, so that its message has a finite, positive precision.
@@ -36,7 +36,7 @@ struct Evidence {
     noise: Vec<f32>,
 }
 
-/// The denoiser's answer, with its sums for each column.
+/// The denoiser's answer, in the same layout.
 struct Posterior {
     mean: Vec<f32>,
     variance: Vec<f32>,
@@ -72,7 +72,7 @@ impl Exchange {
         self.answer(side, &evidence, &posterior, DAMPING * damping);
         if estimator == Estimator::Mmse && !self.has_levels {
             let powers =
-                column_means(self.amplitudes.len(), &posterior.mean, |at, mean| mean * mean + posterior.variance[at]);
+                means_of(self.amplitudes.len(), &posterior.mean, |at, mean| mean * mean + posterior.variance[at]);
             self.rescale(powers.iter().map(|power| power.sqrt()));
         }
     }
@@ -114,14 +114,14 @@ impl Exchange {
             let Posterior { mean, variance } = self.posterior(&lesson, Estimator::Mmse);
             // Rows with little evidence count little, or their own noise would drown the rest.
             let weight = |at: usize| lesson.noise[at].powi(-2);
-            let surplus = column_means(rank, &mean, |at, mean| {
+            let surplus = means_of(rank, &mean, |at, mean| {
                 weight(at) * ((lesson.seen[at] - mean).powi(2) + variance[at] - base[at])
             });
-            let total = column_means(rank, &mean, |at, _| weight(at));
+            let total = means_of(rank, &mean, |at, _| weight(at));
             (0..rank).for_each(|k| extra[k] = (surplus[k] / total[k]).max(0.0));
             if self.has_levels {
-                let agreement = column_means(rank, &mean, |at, mean| lesson.seen[at] * mean / lesson.noise[at]);
-                let power = column_means(rank, &mean, |at, mean| (mean * mean + variance[at]) / lesson.noise[at]);
+                let agreement = means_of(rank, &mean, |at, mean| lesson.seen[at] * mean / lesson.noise[at]);
+                let power = means_of(rank, &mean, |at, mean| (mean * mean + variance[at]) / lesson.noise[at]);
                 let ratios: Vec<f32> = match self.couples_entries {
                     true => vec![agreement.iter().sum::<f32>() / power.iter().sum::<f32>(); rank],
                     false => agreement.iter().zip(&power).map(|(agreement, power)| agreement / power).collect(),
@@ -165,7 +165,7 @@ impl Exchange {
     /// Sets the side's beliefs, and moves its message towards the posterior with the evidence divided out.
     fn answer(&self, side: &mut Side, evidence: &Evidence, posterior: &Posterior, damping: f32) {
         let (rank, rows, amplitudes) = (self.amplitudes.len(), side.mean.rows(), &self.amplitudes);
-        let divergences = column_means(rank, &posterior.variance, |at, variance| variance / evidence.noise[at]);
+        let divergences = means_of(rank, &posterior.variance, |at, variance| variance / evidence.noise[at]);
         let divergences: Vec<f32> = divergences.iter().map(|mean| mean.clamp(DIVERGENCE.0, DIVERGENCE.1)).collect();
         let Centre::Listed(centres) = &side.centre else { unreachable!("structured sides have listed messages") };
         side.centre = Centre::Listed(Table::build(rows, rank, |row, centre| {
@@ -200,9 +200,9 @@ fn tame(gain: f32) -> f32 {
 
 /// The mean of `term(position, value)` down each column of unpadded rows.
 #[inline(always)]
-fn column_means(rank: usize, values: &[f32], term: impl Fn(usize, f32) -> f32 + Sync) -> Vec<f32> {
+fn means_of(rank: usize, values: &[f32], term: impl Fn(usize, f32) -> f32 + Sync) -> Vec<f32> {
     let rows = values.len() / rank;
-    let sums = crate::matrix::sum_rows(
+    let sums = sum_rows(
         rows,
         rank,
         #[inline(always)]

@@ -95,7 +95,7 @@ fn fit_gaussian(problem: &mut Problem, driver: &mut Driver, warm: Option<WarmSta
     // One variance for all factors leaves the weak ones unfound where a few dominate, as in most real data, and
     // blames the noise on factors that do not exist where the rank is too high.
     let factors = &tried.candidate.factors;
-    let is_misled = factors.is_uneven() || factors.noise < 5.0 * least_noise(factors);
+    let is_misled = factors.is_uneven() || factors.noise < 5.0 * least_noise(Doubt::within(factors));
     let is_doubtful = is_cold && !problem.data.is_complete() && !problem.is_power_known && is_misled;
     if !is_doubtful || driver.is_cut() {
         return Ok(tried);
@@ -106,7 +106,7 @@ fn fit_gaussian(problem: &mut Problem, driver: &mut Driver, warm: Option<WarmSta
     Ok(if rival.loss() < tried.loss() { rival } else { tried })
 }
 
-/// The best of the starts on each structured side. `earlier` are U and V of a model to start from.
+/// The better of the starts on each structured side. `earlier` are U and V of a model to start from.
 fn fit_structured(
     problem: &mut Problem,
     driver: &mut Driver,
@@ -116,26 +116,20 @@ fn fit_structured(
     let (options, mut best) = (problem.options, None);
     for lead in Axis::BOTH.into_iter().filter(|&axis| options.prior(axis).is_structured()) {
         let earlier = earlier.as_ref().map(|sides| &sides[lead.index()]);
-        for mut factors in
-            driver.prepare(|control| basis::starts(problem, &gaussian.factors, lead, earlier, control))?
-        {
-            let exchanges = Axis::BOTH.map(|axis| Exchange::begin(options.prior(axis), factors.pair_mut(axis).0));
-            let tried = Candidate { factors, exchanges, lead, is_even: false, ..*gaussian }.settle(
-                problem,
-                driver,
-                Stage::Structured,
-            )?;
-            if best.as_ref().is_none_or(|best: &Tried| tried.loss() < best.loss()) {
-                best = Some(tried);
-            }
+        let mut factors = driver.prepare(|control| basis::start(problem, &gaussian.factors, lead, earlier, control))?;
+        let exchanges = Axis::BOTH.map(|axis| Exchange::begin(options.prior(axis), factors.pair_mut(axis).0));
+        let candidate = Candidate { factors, exchanges, lead, is_even: false, ..*gaussian };
+        let tried = candidate.settle(problem, driver, Stage::Structured)?;
+        if best.as_ref().is_none_or(|best: &Tried| tried.loss() < best.loss()) {
+            best = Some(tried);
         }
     }
     Ok(best)
 }
 
 /// Noise far below the product of the two sides' variances cannot be told from none, and its estimate would never settle.
-fn least_noise(factors: &Factors) -> f64 {
-    0.05 * Doubt::of(&factors.u.profile(), &factors.v.profile()).both
+fn least_noise(doubt: Doubt) -> f64 {
+    0.05 * doubt.both
 }
 
 fn not_found(keeps_structure: bool) -> String {
@@ -214,17 +208,11 @@ fn sweep(
     let mut misfit = Misfit::default();
     for axis in [lead, lead.other()] {
         problem.half_sweep(factors, axis, (correction, control), |side, step| {
+            step.solve(side, RowSolver::Exact)?;
             match &mut exchanges[axis.index()] {
-                Some(exchange) => {
-                    step.solve(side, RowSolver::Exact)?;
-                    exchange.denoise(side, estimator, control.damping);
-                }
-                None => {
-                    step.solve(side, RowSolver::Exact)?;
-                    if !is_even && estimator == Estimator::Mmse {
-                        side.learn_variances();
-                    }
-                }
+                Some(exchange) => exchange.denoise(side, estimator, control.damping),
+                None if !is_even && estimator == Estimator::Mmse => side.learn_variances(),
+                None => {}
             }
             if axis != lead {
                 misfit = step.misfit(side);
@@ -235,9 +223,9 @@ fn sweep(
     let noise = match correction {
         Correction::Onsager => {
             // At the fixed point the residual is (σ² + c)² / (σ² + ν).
-            let (noise, both) = (factors.noise, Doubt::of(&factors.u.profile(), &factors.v.profile()).both);
-            let ratio = misfit.residual * (noise + misfit.doubt) / (noise + both).powi(2);
-            (noise * ratio.clamp(0.3, 3.0)).max(least_noise(factors))
+            let (noise, doubt) = (factors.noise, Doubt::within(factors));
+            let ratio = misfit.residual * (noise + misfit.doubt) / (noise + doubt.both).powi(2);
+            (noise * ratio.clamp(0.3, 3.0)).max(least_noise(doubt))
         }
         Correction::Variational => misfit.residual + misfit.doubt,
         Correction::None => factors.noise,

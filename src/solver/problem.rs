@@ -1,12 +1,12 @@
 //! The data and what is known about it, as every schedule sees them.
 
-use super::data::{Data, Sample, Units};
+use super::data::{Data, Facing, Sample, Units};
 use super::driver::Watch;
 use super::factors::{Axis, Factors, Side};
-use super::output::{Observed, Output};
+use super::output::{Observed, Output, UNDAMPED};
 use super::report::{Basis, FitError};
 use super::standardise::{Standardised, standardise};
-use super::step::{Control, Correction, Doubt, Misfit, Noise, Step};
+use super::step::{Control, Correction, Misfit, Noise, Step};
 use super::{Options, Task};
 use crate::channel::Channel;
 use crate::matrix::{Observations, Targets};
@@ -32,8 +32,6 @@ pub(super) struct Problem<'a> {
     pub is_power_known: bool,
     /// For a channel other than the Gaussian: the observations by row and by column.
     observed: Option<[Observed; 2]>,
-    /// The mean weight of the latest stand-ins, or 1.
-    mean_weight: f64,
     pub warnings: Vec<String>,
 }
 
@@ -48,7 +46,6 @@ impl<'a> Problem<'a> {
             channel: likelihood.learned(units.scale.powi(2)),
             known_noise: known_noise.map(|noise| noise.clamp(LEAST_NOISE, LEAST_NOISE.recip())),
             observed: None,
-            mean_weight: 1.0,
             options,
             data,
             units,
@@ -70,12 +67,7 @@ impl<'a> Problem<'a> {
     /// Makes a channel's stand-ins agree with a start that did not come from them.
     pub fn adopt(&mut self, factors: &mut Factors) {
         for axis in Axis::BOTH {
-            self.output_step(
-                factors,
-                axis,
-                Correction::None,
-                Control { damping: super::output::UNDAMPED, canceled: &|| false, deadline: None },
-            );
+            self.output_step(factors, axis, Correction::None, UNDAMPED);
         }
     }
 
@@ -116,16 +108,19 @@ impl<'a> Problem<'a> {
             let output = Output { likelihood: &*likelihood, units: self.units, noise };
             let take = |axis| Observed::take(self.data.lines_mut(axis).expect("channels have sparse data"), output);
             self.observed = Some(Axis::BOTH.map(take));
-            let weights =
-                self.data.lines_mut(Axis::Rows).and_then(|lines| lines.matrix.weights.as_deref()).unwrap_or_default();
-            self.mean_weight = weights.iter().map(|&weight| f64::from(weight)).sum::<f64>() / weights.len() as f64;
         }
         noise
     }
 
     /// The mean weight of the entries as the solver sees them.
     pub fn mean_weight(&self) -> f64 {
-        self.mean_weight
+        match self.data.facing(Axis::Rows) {
+            Facing::Sparse(lines) if self.observed.is_some() => {
+                let weights = lines.matrix.weights.iter().flatten();
+                weights.map(|&weight| f64::from(weight)).sum::<f64>() / lines.matrix.values.len() as f64
+            }
+            _ => 1.0,
+        }
     }
 
     /// The observations of a channel, in the order of one side's lines.
@@ -141,20 +136,19 @@ impl<'a> Problem<'a> {
         (correction, control): (Correction, Control),
         update: impl FnOnce(&mut Side, &Step) -> Result<T, FitError>,
     ) -> Result<T, FitError> {
-        let noise = self.output_step(factors, axis, correction, control);
+        let noise = self.output_step(factors, axis, correction, control.damping);
         let (own, other) = factors.pair_mut(axis);
         update(own, &Step::new(self.data.facing(axis), other, noise, correction, control))
     }
 
-    fn output_step(&mut self, factors: &mut Factors, axis: Axis, correction: Correction, control: Control) -> Noise {
+    fn output_step(&mut self, factors: &mut Factors, axis: Axis, correction: Correction, damping: f32) -> Noise {
         let (Some([by_row, by_column]), Some(lines)) = (&self.observed, self.data.lines_mut(axis)) else {
             return Noise { variance: factors.noise, typical_weight: 1.0 };
         };
         let mut likelihood = factors.channel.likelihood(&[]);
         let output = Output { likelihood: &*likelihood, units: self.units, noise: factors.noise };
         let (sides, is_learning) = ((factors.side(axis), factors.side(axis.other())), correction != Correction::None);
-        let lesson = axis.choose(by_row, by_column).refresh(lines, sides, output, is_learning, control.damping);
-        self.mean_weight = lesson.weights[0] / lesson.count as f64;
+        let lesson = axis.choose(by_row, by_column).refresh(lines, sides, output, is_learning, damping);
         if is_learning {
             let scale = self.units.scale.powi(2);
             likelihood.learn(
@@ -176,12 +170,11 @@ impl<'a> Problem<'a> {
         if self.is_linear() {
             factors.noise = self.known_noise.unwrap_or(estimate.max(LEAST_NOISE));
             misfit
+        } else if misfit.residual.is_finite() {
+            Misfit::of_stand_ins(factors)
         } else {
-            // Stand-ins move with the estimate, so their residual cannot tell a worse one from a better.
-            Misfit {
-                residual: 0.0 * misfit.residual,
-                doubt: Doubt::of(&factors.u.profile(), &factors.v.profile()).total(),
-            }
+            // The driver takes such a sweep back.
+            misfit
         }
     }
 }

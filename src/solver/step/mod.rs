@@ -17,7 +17,7 @@ use rayon::prelude::*;
 
 use super::FitError;
 use super::data::{BLOCK_ENTRIES, Facing, Lines};
-use super::factors::{Profile, Side};
+use super::factors::{Factors, Profile, Side};
 use crate::matrix::Table;
 
 /// How the other side's uncertainty enters a row's system.
@@ -74,6 +74,11 @@ pub(crate) struct Misfit {
 impl Misfit {
     /// Before the first sweep.
     pub const UNKNOWN: Self = Self { residual: f64::INFINITY, doubt: 0.0 };
+
+    /// Under a channel. Its stand-ins move with the estimate, so their residual cannot tell a worse one from a better.
+    pub(super) fn of_stand_ins(factors: &Factors) -> Self {
+        Self { residual: 0.0, doubt: Doubt::within(factors).total() }
+    }
 }
 
 /// The three parts of the variance of an entry of U Vᵀ, as one side sees them.
@@ -88,7 +93,12 @@ pub(super) struct Doubt {
 }
 
 impl Doubt {
-    pub fn of(own: &Profile, other: &Profile) -> Self {
+    /// As U sees them.
+    pub fn within(factors: &Factors) -> Self {
+        Self::of(&factors.u.profile(), &factors.v.profile())
+    }
+
+    fn of(own: &Profile, other: &Profile) -> Self {
         Self {
             own: own.variance.dot(&other.square),
             other: own.square.dot(&other.variance),
