@@ -14,6 +14,7 @@ mod exchange;
 mod factors;
 pub(crate) mod features;
 mod fold_in;
+mod growth;
 pub(crate) mod implicit;
 mod learn;
 mod magnitude;

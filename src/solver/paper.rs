@@ -6,7 +6,7 @@ use super::factors::{Axis, Factors};
 use super::problem::Problem;
 use super::report::{FitError, Stage, StopReason};
 use super::step::{Control, Correction, Doubt, Misfit, RowSolver};
-use super::{Task, WarmStart, basis, ratings, start};
+use super::{Task, WarmStart, basis, growth, start};
 use crate::channel::Channel;
 use crate::matrix::Table;
 use crate::prior::Estimator;
@@ -101,7 +101,7 @@ fn fit_gaussian(problem: &mut Problem, driver: &mut Driver, warm: Option<WarmSta
         return Ok(tried);
     }
     let mut factors = start::empty(problem);
-    let outcome = ratings::fit_unbiased(problem, driver, &mut factors)?;
+    let outcome = growth::fit_unbiased(problem, driver, &mut factors)?;
     let rival = Tried { candidate: Candidate::gaussian(factors), outcome, ended_at: driver.iterations };
     Ok(if rival.loss() < tried.loss() { rival } else { tried })
 }

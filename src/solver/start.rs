@@ -6,7 +6,7 @@ use super::problem::Problem;
 use super::report::FitError;
 use super::spectral::{self, Search};
 use super::step::Control;
-use super::{WarmStart, magnitude, ratings};
+use super::{WarmStart, growth, magnitude};
 use crate::channel::Channel;
 use crate::matrix::Table;
 
@@ -59,7 +59,7 @@ fn assemble(problem: &Problem, u: Table, v: Table, noise: f64) -> Factors {
 
 fn of_unknown_rank(problem: &mut Problem, driver: &mut Driver) -> Result<Factors, FitError> {
     let mut factors = empty(problem);
-    ratings::fit_unbiased(problem, driver, &mut factors)?;
+    growth::fit_unbiased(problem, driver, &mut factors)?;
     if !factors.is_uneven() {
         for side in [&mut factors.u, &mut factors.v] {
             let variances = side.prior_variance();
