@@ -8,6 +8,7 @@ mod reproduce;
 mod serve;
 
 use std::error::Error;
+use std::io::Write;
 use std::process::ExitCode;
 
 use clap::{Parser, Subcommand};
@@ -49,7 +50,6 @@ pub fn run_command_line() -> ExitCode {
 }
 
 fn print_openapi() -> Result<(), Box<dyn Error>> {
-    use std::io::Write;
     Ok(writeln!(std::io::stdout(), "{:#}", crate::server::openapi())?)
 }
 

@@ -2,6 +2,7 @@
 
 use std::error::Error;
 use std::fs;
+use std::io::{self, Write};
 use std::path::PathBuf;
 
 use clap::value_parser;
@@ -42,7 +43,7 @@ pub(super) fn run(arguments: &Arguments) -> Result<(), Box<dyn Error>> {
         for (path, text) in [(path.with_extension("csv"), drawing.csv), (path.clone(), drawing.svg)] {
             fs::write(&path, text).map_err(|error| format!("cannot write `{}`: {error}", path.display()))?;
         }
-        bar.suspend(|| std::io::Write::write_all(&mut std::io::stdout(), format!("{}\n", path.display()).as_bytes()))?;
+        bar.suspend(|| writeln!(io::stdout(), "{}", path.display()))?;
     }
     bar.finish_and_clear();
     Ok(())

@@ -39,13 +39,6 @@ impl Pool {
     }
 }
 
-impl Problem {
-    pub fn from_panic(panic: Box<dyn std::any::Any + Send>) -> Self {
-        let message = panic.downcast_ref::<String>().map(String::as_str).or_else(|| panic.downcast_ref().copied());
-        Self::internal(format_args!("panic: {}", message.unwrap_or("no message")))
-    }
-}
-
 /// Lowers this thread's priority. Only on Linux does a thread have one of its own.
 fn give_way() {
     #[cfg(target_os = "linux")]

@@ -13,6 +13,7 @@ mod service;
 mod spec;
 mod submit;
 mod upkeep;
+mod upload;
 mod worker;
 
 pub(crate) use dispatch::Shutdown;
@@ -20,5 +21,5 @@ pub(crate) use feed::{Follower, Update};
 pub(crate) use problem::{Code, Problem};
 pub(crate) use service::{Jobs, Settings};
 pub(crate) use spec::Spec;
-pub(crate) use submit::{Part, Upload};
 pub(crate) use upkeep::MAX_ATTEMPTS;
+pub(crate) use upload::{Part, Upload};

@@ -7,7 +7,7 @@ use std::time::Instant;
 use tokio::sync::OnceCell;
 use uuid::Uuid;
 
-use super::spec::check_name;
+use super::spec::{check_name, is_name};
 use super::{Code, Jobs, Problem};
 use crate::model::Model;
 use crate::store::{Blob, JobRecord, NameRecord, Status};
@@ -65,7 +65,7 @@ impl Jobs {
     pub async fn succeeded(&self, model: &str) -> Result<JobRecord, Problem> {
         let job = match Uuid::try_parse(model) {
             Ok(id) => self.database.job(id).await?,
-            Err(_) if check_name("", model).is_ok() => self.database.job_named(model).await?,
+            Err(_) if is_name(model) => self.database.job_named(model).await?,
             Err(_) => None,
         };
         let job = job.ok_or_else(|| model_not_found(model))?;
@@ -121,7 +121,7 @@ impl Jobs {
 
     /// Removes a name. Its job stays.
     pub async fn unpublish(&self, name: &str) -> Result<(), Problem> {
-        if check_name("", name).is_ok() && self.database.remove_name(name).await? {
+        if is_name(name) && self.database.remove_name(name).await? {
             return Ok(());
         }
         let detail =

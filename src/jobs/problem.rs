@@ -5,6 +5,7 @@ use std::io;
 use serde::Serialize;
 use utoipa::ToSchema;
 
+use crate::evolution::Refusal;
 use crate::ingest::ReadError;
 use crate::solver::FitError;
 use crate::store::Database;
@@ -107,6 +108,15 @@ impl Problem {
         Self::new(Code::Internal, "the service has a fault; its log has the cause")
     }
 
+    pub fn from_panic(panic: Box<dyn std::any::Any + Send>) -> Self {
+        let message = panic.downcast_ref::<String>().map(String::as_str).or_else(|| panic.downcast_ref().copied());
+        Self::internal(format_args!("panic: {}", message.unwrap_or("no message")))
+    }
+
+    pub fn job_not_found(id: impl std::fmt::Display) -> Self {
+        Self::new(Code::JobNotFound, format!("there is no job `{id}`; `GET /v1/jobs` lists them"))
+    }
+
     fn unavailable(part: &str, cause: impl std::fmt::Display) -> Self {
         tracing::warn!(%cause, "the {part} is unavailable");
         Self::new(Code::Unavailable, format!("the {part} is unavailable; try again shortly"))
@@ -122,6 +132,12 @@ impl From<FitError> for Problem {
         let code =
             if matches!(error, FitError::InvalidOption { .. }) { Code::InvalidOption } else { Code::InvalidData };
         Self::new(code, error.to_string())
+    }
+}
+
+impl From<Refusal> for Problem {
+    fn from(refusal: Refusal) -> Self {
+        Self::new(Code::InvalidOption, refusal.to_string())
     }
 }
 

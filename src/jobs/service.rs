@@ -106,12 +106,6 @@ impl Jobs {
     }
 }
 
-impl Problem {
-    pub fn job_not_found(id: impl std::fmt::Display) -> Self {
-        Self::new(Code::JobNotFound, format!("there is no job `{id}`; `GET /v1/jobs` lists them"))
-    }
-}
-
 pub(super) fn count_ending(status: &'static str) {
     metrics::counter!("bigvamp_jobs_ended_total", "status" => status).increment(1);
 }

@@ -83,12 +83,15 @@ fn unknown_option(name: &str) -> Problem {
 }
 
 /// A model's name is safe in a URL and cannot be taken for a job's id.
-pub(crate) fn check_name(place: &str, name: &str) -> Result<(), Problem> {
-    let is_valid = name.len() <= MAX_NAME_BYTES
+pub(super) fn is_name(name: &str) -> bool {
+    name.len() <= MAX_NAME_BYTES
         && name.starts_with(|first: char| first.is_ascii_alphanumeric())
         && name.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"._-".contains(&byte))
-        && Uuid::try_parse(name).is_err();
-    if is_valid {
+        && Uuid::try_parse(name).is_err()
+}
+
+pub(super) fn check_name(place: &str, name: &str) -> Result<(), Problem> {
+    if is_name(name) {
         return Ok(());
     }
     let rule = format!(

@@ -1,22 +1,17 @@
 //! From uploaded files to a job in the queue.
 
-use std::collections::BTreeMap;
-use std::fs::File;
-use std::io::{self, BufRead, BufReader, Read};
 use std::sync::Arc;
 use std::time::Duration;
 
 use bytesize::ByteSize;
-use serde_json::{Map, Value, json};
-use sha2::{Digest, Sha256};
-use tempfile::NamedTempFile;
+use serde_json::json;
 use tracing::Instrument;
 use uuid::Uuid;
 
 use super::compute::Pool;
 use super::memory::Reservation;
-use super::{Code, Jobs, Problem, Spec, fields};
-use crate::ingest::{self, Dataset, Limits, Sources};
+use super::{Code, Jobs, Problem, Spec, Upload};
+use crate::ingest::{self, Dataset, Limits};
 use crate::model;
 use crate::store::{Admission, Blob, JobRecord, NewJob};
 
@@ -25,100 +20,6 @@ const PATIENCE: Duration = Duration::from_secs(30);
 
 /// An upload that needs less than this is read without waiting.
 const SMALL_BYTES: u64 = 32 << 20;
-
-/// One of a job's files.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub(crate) enum Part {
-    Data,
-    Validation,
-    Truth,
-    RowFeatures,
-    ColumnFeatures,
-}
-
-impl Part {
-    pub const ALL: [Self; 5] = [Self::Data, Self::Validation, Self::Truth, Self::RowFeatures, Self::ColumnFeatures];
-
-    pub fn name(self) -> &'static str {
-        ["data", "validation", "truth", "row_features", "column_features"][self as usize]
-    }
-}
-
-/// A request for a job, with its files in the scratch folder.
-#[derive(Default)]
-pub(crate) struct Upload {
-    pub fields: Map<String, Value>,
-    pub idempotency_key: Option<String>,
-    files: BTreeMap<Part, NamedTempFile>,
-}
-
-impl Upload {
-    /// Makes the file that `part` is to be written to.
-    pub fn create(&mut self, part: Part, jobs: &Jobs) -> Result<File, Problem> {
-        let file = jobs.scratch.file()?;
-        let writer = file.reopen()?;
-        match self.files.insert(part, file) {
-            None => Ok(writer),
-            Some(_) => {
-                Err(Problem::new(Code::InvalidOption, format!("`{}` is given twice; give it once", part.name())))
-            }
-        }
-    }
-
-    fn sources(&self) -> Result<Sources, Problem> {
-        let path = |part| self.files.get(&part).map(|file| file.path().to_owned());
-        let no_data =
-            || Problem::new(Code::InvalidData, "the form has no part named `data`; send it as `-F data=@FILE`");
-        Ok(Sources {
-            data: path(Part::Data).ok_or_else(no_data)?,
-            validation: path(Part::Validation),
-            truth: path(Part::Truth),
-            row_features: path(Part::RowFeatures),
-            column_features: path(Part::ColumnFeatures),
-        })
-    }
-
-    /// Joins the fields of a JSON job to the others.
-    fn spec(&mut self, jobs: &Jobs) -> Result<Spec, Problem> {
-        for (name, value) in ingest::envelope(&self.sources()?.data, &jobs.read_limits())?.unwrap_or_default() {
-            let (part, content) = match name.as_str() {
-                "validation" => (Part::Validation, json!({ "entries": value })),
-                "truth" => (Part::Truth, json!({ "matrix": value })),
-                _ => {
-                    fields::add(&mut self.fields, &name, value)?;
-                    continue;
-                }
-            };
-            io::Write::write_all(&mut self.create(part, jobs)?, content.to_string().as_bytes())?;
-        }
-        Spec::from_fields(std::mem::take(&mut self.fields))
-    }
-
-    /// A digest of what was asked, whatever the order of the parts and the boundary between them.
-    fn fingerprint(&self, spec: &Spec) -> io::Result<String> {
-        let mut digest = Sha256::new_with_prefix(json!(spec).to_string());
-        for (part, file) in &self.files {
-            digest.update(format!("\n{} {}\n", part.name(), file.as_file().metadata()?.len()));
-            let mut reader = BufReader::with_capacity(1 << 18, file.reopen()?);
-            while let bytes @ [_, ..] = reader.fill_buf()? {
-                digest.update(bytes);
-                let count = bytes.len();
-                reader.consume(count);
-            }
-        }
-        Ok(digest.finalize().iter().map(|byte| format!("{byte:02x}")).collect())
-    }
-
-    /// A guess at the memory for reading the files, from their size.
-    fn expected_memory(&self) -> io::Result<u64> {
-        self.files.values().try_fold(0, |sum, file| {
-            let mut mark = Vec::new();
-            file.reopen()?.take(4).read_to_end(&mut mark)?;
-            let is_packed = [&b"\x1f\x8b"[..], b"PK\x03\x04", b"PAR1"].iter().any(|packed| mark.starts_with(packed));
-            Ok(sum + file.as_file().metadata()?.len() * if is_packed { 8 } else { 2 })
-        })
-    }
-}
 
 impl Jobs {
     pub fn read_limits(&self) -> Limits {

@@ -46,7 +46,7 @@ pub(crate) struct Shared {
     pub(super) metrics: PrometheusHandle,
     /// Threads for predictions, which therefore never queue behind a fit or an export.
     pub(super) serving: Pool,
-    /// Threads for exports and other long answers.
+    /// Threads for exports and state evolution.
     pub(super) bulk: Pool,
 }
 
@@ -62,14 +62,6 @@ impl App {
             settings,
             jobs,
         })))
-    }
-
-    /// Runs numerical work that is not a prediction, off the threads that answer requests.
-    pub(super) async fn compute<T: Send + 'static>(
-        &self,
-        work: impl FnOnce() -> T + Send + 'static,
-    ) -> Result<T, Problem> {
-        self.bulk.run(work).await
     }
 }
 

@@ -11,21 +11,14 @@ use utoipa_axum::router::OpenApiRouter;
 use utoipa_axum::routes;
 
 use super::App;
-use super::extract::{OptionsBody, Query};
-use super::jobs::listed;
-use crate::evolution::{self, Answer, Diagram, DiagramQuestion, Question, Refusal};
-use crate::jobs::{Code, Problem};
+use super::extract::{OptionsBody, Query, accepts_first};
+use crate::evolution::{self, Answer, Diagram, DiagramQuestion, Question};
+use crate::jobs::Problem;
 
 const SVG: &str = "image/svg+xml";
 
 pub(super) fn routes() -> OpenApiRouter<App> {
     OpenApiRouter::new().routes(routes!(predict_error)).routes(routes!(draw_phase_diagram))
-}
-
-impl From<Refusal> for Problem {
-    fn from(refusal: Refusal) -> Self {
-        Self::new(Code::InvalidOption, refusal.to_string())
-    }
 }
 
 /// Predict the error that a problem allows
@@ -37,7 +30,7 @@ async fn predict_error(
     State(app): State<App>,
     OptionsBody(question): OptionsBody<Question>,
 ) -> Result<Json<Answer>, Problem> {
-    Ok(Json(app.compute(move || evolution::answer(&question)).await??))
+    Ok(Json(app.bulk.run(move || evolution::answer(&question)).await??))
 }
 
 #[derive(Clone, Copy, PartialEq, Deserialize, ToSchema)]
@@ -69,15 +62,15 @@ async fn draw_phase_diagram(
     headers: HeaderMap,
     OptionsBody(question): OptionsBody<DiagramQuestion>,
 ) -> Result<Response, Problem> {
-    let accepts_svg = listed(&headers, "accept").next().is_some_and(|first| first.starts_with(SVG));
-    let is_svg = query.format.map_or(accepts_svg, |format| format == DiagramFormat::Svg);
-    app.compute(move || {
-        let diagram = question.answer()?;
-        Ok(if is_svg {
-            ([(CONTENT_TYPE, SVG)], diagram.heat_map().to_svg()).into_response()
-        } else {
-            Json(diagram).into_response()
+    let is_svg = query.format.map_or(accepts_first(&headers, SVG), |format| format == DiagramFormat::Svg);
+    app.bulk
+        .run(move || {
+            let diagram = question.answer()?;
+            Ok(if is_svg {
+                ([(CONTENT_TYPE, SVG)], diagram.heat_map().to_svg()).into_response()
+            } else {
+                Json(diagram).into_response()
+            })
         })
-    })
-    .await?
+        .await?
 }

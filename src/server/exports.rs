@@ -13,8 +13,7 @@ use utoipa_axum::router::OpenApiRouter;
 use utoipa_axum::routes;
 
 use super::App;
-use super::extract::{Path, Query};
-use super::jobs::listed;
+use super::extract::{Path, Query, accepts_first};
 use super::names::ModelPath;
 use super::predictions::{JOB_HEADER, check_batch};
 use crate::export::{self, Chunks, FactorsFormat, LabelsFormat, MatrixFormat, RecommendationsFormat};
@@ -42,9 +41,9 @@ async fn stream(
     export: impl FnOnce(Arc<Model>) -> Result<Chunks, Problem> + Send + 'static,
 ) -> Result<Response, Problem> {
     let (job, model) = app.jobs.model(model).await?;
-    let chunks = app.compute(move || export(model)).await??;
+    let chunks = app.bulk.run(move || export(model)).await??;
     let pieces = try_unfold((app, chunks), |(app, mut chunks)| async move {
-        let (chunk, chunks) = app.compute(move || (chunks.next(), chunks)).await?;
+        let (chunk, chunks) = app.bulk.run(move || (chunks.next(), chunks)).await?;
         Ok::<_, Problem>(chunk.map(|chunk| (chunk, (app, chunks))))
     });
     let headers = [("content-type", content_type), ("x-accel-buffering", "no")];
@@ -84,7 +83,7 @@ async fn get_recommendations(
     each.n = check_batch("n", query.n.unwrap_or(each.n))?;
     each.include_seen = query.include_seen.unwrap_or(each.include_seen);
     each.cautious = query.cautious.unwrap_or(each.cautious);
-    let accepts_csv = listed(&headers, "accept").next().is_some_and(|first| first.starts_with("text/csv"));
+    let accepts_csv = accepts_first(&headers, "text/csv");
     let format =
         query.format.unwrap_or(if accepts_csv { RecommendationsFormat::Csv } else { RecommendationsFormat::Jsonl });
     let content_type = if matches!(format, RecommendationsFormat::Csv) { CSV } else { JSON_LINES };

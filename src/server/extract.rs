@@ -1,6 +1,7 @@
 //! The parts of a request as typed values. Whatever goes wrong is a [`Problem`].
 
 use axum::extract::{FromRequest, FromRequestParts, Request};
+use axum::http::HeaderMap;
 use axum::http::request::Parts;
 use serde::de::{DeserializeOwned, IgnoredAny};
 use uuid::Uuid;
@@ -49,6 +50,21 @@ impl<T: DeserializeOwned> FromRequestParts<App> for Query<T> {
         let query = serde_path_to_error::deserialize(serde_urlencoded::Deserializer::new(pairs));
         query.map(Self).map_err(|error| fields::refusal(&error))
     }
+}
+
+/// The items of a header that is a list.
+pub(super) fn listed<'a>(headers: &'a HeaderMap, name: &str) -> impl Iterator<Item = &'a str> {
+    headers
+        .get_all(name)
+        .iter()
+        .filter_map(|value| value.to_str().ok())
+        .flat_map(|value| value.split(','))
+        .map(str::trim)
+}
+
+/// Whether `Accept` names this media type first.
+pub(super) fn accepts_first(headers: &HeaderMap, media_type: &str) -> bool {
+    listed(headers, "accept").next().is_some_and(|first| first.starts_with(media_type))
 }
 
 /// A JSON object, whatever the `Content-Type`.

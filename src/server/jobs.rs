@@ -15,7 +15,7 @@ use utoipa_axum::routes;
 use uuid::Uuid;
 
 use super::App;
-use super::extract::{JobId, Query};
+use super::extract::{JobId, Query, listed};
 use crate::ingest::DataReport;
 use crate::jobs::{Code, Problem, Spec, Update};
 use crate::solver::{Progress, Summary};
@@ -155,16 +155,6 @@ pub(super) async fn wait_as_preferred(app: &App, job: JobRecord, headers: &Heade
         Some(Ok(Ok(Update::Done(ended)))) => *ended,
         _ => app.jobs.get(job.id).await.unwrap_or(job),
     }
-}
-
-/// The items of a header that is a list.
-pub(super) fn listed<'a>(headers: &'a HeaderMap, name: &str) -> impl Iterator<Item = &'a str> {
-    headers
-        .get_all(name)
-        .iter()
-        .filter_map(|value| value.to_str().ok())
-        .flat_map(|value| value.split(','))
-        .map(str::trim)
 }
 
 /// Cancel a job

@@ -81,14 +81,6 @@ fn id_list(field: &str, ids: Vec<Id>) -> Result<Vec<String>, Problem> {
 async fn ask<T: Serialize>(
     app: &App,
     path: ModelPath,
-    question: impl FnOnce(&Model) -> T + Send + 'static,
-) -> Result<Response, Problem> {
-    try_ask(app, path, |model| Ok(question(model))).await
-}
-
-async fn try_ask<T: Serialize>(
-    app: &App,
-    path: ModelPath,
     question: impl FnOnce(&Model) -> Result<T, Problem> + Send + 'static,
 ) -> Result<Response, Problem> {
     let (job, model) = app.jobs.model(&path.model).await?;
@@ -120,8 +112,8 @@ async fn predict(
     JsonBody(PredictRequest { pairs }): JsonBody<PredictRequest>,
 ) -> Result<Response, Problem> {
     check_batch("pairs", pairs.len())?;
-    ask(&app, path, move |model| Predictions {
-        predictions: pairs.iter().map(|(row, column)| model.predict(&row.0, &column.0)).collect(),
+    ask(&app, path, move |model| {
+        Ok(Predictions { predictions: pairs.iter().map(|(row, column)| model.predict(&row.0, &column.0)).collect() })
     })
     .await
 }
@@ -190,7 +182,7 @@ async fn recommend(
     JsonBody(request): JsonBody<RecommendRequest>,
 ) -> Result<Response, Problem> {
     let query = request.into_query()?;
-    try_ask(&app, path, move |model| {
+    ask(&app, path, move |model| {
         if let Subject::Ratings(ratings) = &query.subject {
             let refusal = |reason: String| Problem::new(Code::InvalidData, format!("`ratings`: {reason}"));
             model.check_ratings(ratings).map_err(refusal)?;
@@ -236,7 +228,7 @@ async fn similar(
     let n = check_batch("n", request.n.unwrap_or(10))?;
     ask(&app, path, move |model| {
         let found = model.similar(axis, &id.0, n);
-        Neighbours { known: found.is_some(), similar: found.unwrap_or_default() }
+        Ok(Neighbours { known: found.is_some(), similar: found.unwrap_or_default() })
     })
     .await
 }
