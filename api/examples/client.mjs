@@ -4,6 +4,14 @@
 import { readFile } from "node:fs/promises";
 import { setTimeout as sleep } from "node:timers/promises";
 
+/**
+ * @typedef {object} Job
+ * @property {string} id
+ * @property {"queued" | "running" | "succeeded" | "failed" | "canceled"} status
+ * @property {{ iteration: number, nrmse: number } | null} progress
+ * @property {{ detail: string } | null} error
+ */
+
 const { BIGVAMP_SERVER = "http://127.0.0.1:8080", BIGVAMP_API_KEY = "" } = process.env;
 const [file, user] = process.argv.slice(2);
 
@@ -19,6 +27,7 @@ async function call(path, body) {
   return answer;
 }
 
+/** @type {Job} */
 let job = await call("/v1/jobs?publish_as=example", await readFile(file));
 
 // The other two clients follow the event stream. This one polls.
@@ -29,5 +38,6 @@ while (job.status === "queued" || job.status === "running") {
 }
 if (job.status !== "succeeded") throw new Error(job.error?.detail ?? `the job was ${job.status}`);
 
+/** @type {{ items: { item: string, score: number, std: number }[] }} */
 const { items } = await call(`/v1/models/${job.id}/recommend`, JSON.stringify({ user, n: 5 }));
 for (const { item, score, std } of items) console.log(`${item}\t${score.toFixed(2)}\t${std.toFixed(2)}`);
