@@ -5,6 +5,7 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Instant;
 
 use tokio::sync::OnceCell;
+use tracing::Instrument;
 use uuid::Uuid;
 
 use super::spec::{check_name, is_name};
@@ -16,9 +17,11 @@ use crate::store::{Blob, JobRecord, NameRecord, Status};
 #[derive(Default)]
 pub(super) struct Cache(Mutex<HashMap<Uuid, Entry>>);
 
+/// Requests that arrive during the load wait for it, instead of loading again.
+type Slot = Arc<OnceCell<Arc<Model>>>;
+
 struct Entry {
-    /// Requests that arrive during the load wait for it, instead of loading again.
-    model: Arc<OnceCell<Arc<Model>>>,
+    model: Slot,
     last_used: Instant,
 }
 
@@ -33,7 +36,7 @@ impl Cache {
         self.0.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
-    fn slot(&self, job: Uuid) -> Arc<OnceCell<Arc<Model>>> {
+    fn slot(&self, job: Uuid) -> Slot {
         let (mut entries, now) = (self.lock(), Instant::now());
         let entry = entries.entry(job).or_insert_with(|| Entry { model: Arc::default(), last_used: now });
         entry.last_used = now;
@@ -79,20 +82,25 @@ impl Jobs {
     }
 
     /// The model that a name or id stands for, with its job's id.
-    pub async fn model(&self, model: &str) -> Result<(Uuid, Arc<Model>), Problem> {
+    pub async fn model(self: &Arc<Self>, model: &str) -> Result<(Uuid, Arc<Model>), Problem> {
         let job = self.succeeded(model).await?;
-        let slot = self.cache.slot(job.id);
+        let (id, slot) = (job.id, self.cache.slot(job.id));
         if let Some(model) = slot.get() {
-            return Ok((job.id, model.clone()));
+            return Ok((id, model.clone()));
         }
-        let load = || {
+        // A task of its own, or clients with a timeout shorter than the load would each start it anew, for ever.
+        Ok((id, tokio::spawn(self.clone().load(job, slot).in_current_span()).await??))
+    }
+
+    async fn load(self: Arc<Self>, job: JobRecord, slot: Slot) -> Result<Arc<Model>, Problem> {
+        let read = || {
             metrics::counter!("bigvamp_model_loads_total").increment(1);
             self.blobs.read(Blob::Model(job.id, job.claims), |file| Model::read_from(file).map(Arc::new))
         };
-        match slot.get_or_try_init(load).await {
-            Ok(loaded) => {
+        match slot.get_or_try_init(read).await {
+            Ok(model) => {
                 self.trim_cache();
-                Ok((job.id, loaded.clone()))
+                Ok(model.clone())
             }
             Err(error) => {
                 self.cache.forget(job.id);

@@ -90,7 +90,7 @@ impl Jobs {
 
     /// Fits the model and stores it. Returns its summary and the name that it is to have.
     async fn fit(
-        &self,
+        self: &Arc<Self>,
         job: &JobRecord,
         dataset: Option<Dataset>,
         mut reporter: Reporter,

@@ -1,5 +1,9 @@
 //! What a recommender's backend asks.
 
+use std::fs;
+use std::io::Write;
+use std::net::{Shutdown, TcpStream};
+use std::process::Command;
 use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
 
@@ -92,6 +96,26 @@ fn a_name_switches_whole_under_load_and_the_cache_stays_small() {
     );
     assert_eq!(service.read("/v1/models/shop"), json!({"job": jobs[1], "names": ["shop"]}));
     assert_eq!(column(&service.read("/v1/models")["models"], "job"), jobs[1..]);
+}
+
+#[test]
+fn a_model_is_loaded_even_if_its_client_gives_up() {
+    let store = Store::sqlite();
+    let service = store.replica(&[]);
+    let id = service.fit(json!({"entries": tiny()}));
+    // A pipe in the file's place holds the load up until it is written to.
+    let file = store.files_folder().join(format!("{id}.1.model"));
+    let model = fs::read(&file).unwrap();
+    fs::remove_file(&file).unwrap();
+    assert!(Command::new("mkfifo").arg(&file).status().unwrap().success());
+
+    let mut client = TcpStream::connect(("127.0.0.1", service.port)).unwrap();
+    write!(client, "GET /v1/models/{id}/ids HTTP/1.1\r\nHost: localhost\r\n\r\n").unwrap();
+    eventually("the load to begin", || (service.metric("bigvamp_model_loads_total") == 1.0).then_some(()));
+    client.shutdown(Shutdown::Write).unwrap();
+    assert_eq!(std::io::read_to_string(client).unwrap(), "");
+    fs::write(&file, model).unwrap();
+    eventually("the load to end", || (service.metric("bigvamp_model_cache_bytes") > 0.0).then_some(()));
 }
 
 #[test]
