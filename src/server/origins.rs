@@ -14,6 +14,7 @@ use tower::{Layer, ServiceExt};
 use tower_http::cors::{AllowOrigin, CorsLayer};
 use url::Url;
 
+use super::predictions::JOB_HEADER;
 use super::{App, Settings};
 use crate::jobs::{Code, Problem};
 
@@ -91,6 +92,6 @@ fn cors() -> CorsLayer {
         .allow_origin(AllowOrigin::mirror_request())
         .allow_methods([Method::GET, Method::POST, Method::PUT, Method::DELETE])
         .allow_headers([AUTHORIZATION, CONTENT_TYPE, IF_NONE_MATCH, key, prefer, resume, request_id.clone()])
-        .expose_headers([ETAG, LOCATION, RETRY_AFTER, request_id])
+        .expose_headers([ETAG, LOCATION, RETRY_AFTER, request_id, HeaderName::from_static(JOB_HEADER)])
         .max_age(Duration::from_secs(600))
 }

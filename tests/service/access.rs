@@ -62,10 +62,9 @@ fn other_origins_are_kept_out_unless_allowed() {
 
     body(submit(&service.url));
     body(submit("https://proxy.example").header("sec-fetch-site", "same-origin"));
-    assert_eq!(
-        submit("https://shop.example").send().unwrap().headers()["access-control-allow-origin"],
-        "https://shop.example"
-    );
+    let allowed = submit("https://shop.example").send().unwrap();
+    assert_eq!(allowed.headers()["access-control-allow-origin"], "https://shop.example");
+    assert!(allowed.headers()["access-control-expose-headers"].to_str().unwrap().contains("bigvamp-job"));
     let preflight = service.request(reqwest::Method::OPTIONS, "/v1/jobs").header("origin", "https://shop.example");
     let preflight = preflight.header("access-control-request-method", "POST").send().unwrap();
     assert!(preflight.status().is_success());
