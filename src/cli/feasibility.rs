@@ -3,6 +3,8 @@
 use std::io::Write;
 use std::process::ExitCode;
 
+use clap::builder::BoolishValueParser;
+
 use crate::evolution::{self, Answer, Phase, Question};
 use crate::jobs::{Problem, fields};
 
@@ -45,7 +47,7 @@ pub(super) struct Arguments {
     #[arg(long, env = "BIGVAMP_METHOD", default_value = "bayes")]
     method: String,
     /// Print the answer as JSON.
-    #[arg(long, env = "BIGVAMP_JSON")]
+    #[arg(long, env = "BIGVAMP_JSON", value_parser = BoolishValueParser::new())]
     json: bool,
 }
 

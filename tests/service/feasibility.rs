@@ -9,7 +9,7 @@ use crate::harness::*;
 const DIAGRAM: &str = "/v1/state-evolution/phase-diagram";
 
 fn run(arguments: &str) -> Output {
-    Command::new(env!("CARGO_BIN_EXE_bigvamp")).args(arguments.split(' ')).output().unwrap()
+    Command::new(BINARY).args(arguments.split(' ')).output().unwrap()
 }
 
 #[test]
@@ -21,6 +21,8 @@ fn the_route_and_the_command_give_one_answer() {
     assert_eq!(answer["feasible"], false);
     let flags = "feasibility --rows 1000 --columns 500 --rank 30 --observed 0.2 --snr-db -1 --u-prior binary --target-nrmse 0.15";
     assert_eq!(serde_json::from_slice::<Value>(&run(&format!("{flags} --json")).stdout).unwrap(), answer);
+    let by_variable = Command::new(BINARY).args(flags.split(' ')).env("BIGVAMP_JSON", "1").output().unwrap();
+    assert_eq!(serde_json::from_slice::<Value>(&by_variable.stdout).unwrap(), answer);
     let text = String::from_utf8(run(flags).stdout).unwrap();
     assert!(text.contains(&format!("{:.2} dB", answer["required"]["snr_db"].as_f64().unwrap())), "{text}");
 
@@ -51,7 +53,7 @@ fn the_phase_diagram_comes_as_json_or_svg() {
 #[test]
 fn reproduce_writes_the_chosen_figures() {
     let folder = tempfile::tempdir().unwrap();
-    let mut command = Command::new(env!("CARGO_BIN_EXE_bigvamp"));
+    let mut command = Command::new(BINARY);
     assert!(
         command.args(["reproduce", "--figure", "5,8", "--out"]).arg(folder.path()).output().unwrap().status.success()
     );
