@@ -8,6 +8,7 @@ pub(crate) mod fields;
 mod lookups;
 mod memory;
 mod models;
+mod overview;
 mod problem;
 mod service;
 mod spec;
@@ -18,6 +19,7 @@ mod worker;
 
 pub(crate) use dispatch::Shutdown;
 pub(crate) use feed::{Follower, Update};
+pub(crate) use overview::Overview;
 pub(crate) use problem::{Code, Problem};
 pub(crate) use service::{Jobs, Settings};
 pub(crate) use spec::Spec;

@@ -10,9 +10,10 @@ use uuid::Uuid;
 
 use super::compute::Pool;
 use super::memory::Reservation;
-use super::{Code, Jobs, Problem, Spec, Upload};
+use super::{Code, Jobs, Overview, Problem, Upload};
 use crate::ingest::{self, Dataset, Limits};
-use crate::model;
+use crate::model::{self, Model};
+use crate::solver::Options;
 use crate::store::{Admission, Blob, JobRecord, NewJob};
 
 /// How long an upload waits for running jobs to leave it enough memory.
@@ -40,30 +41,35 @@ impl Jobs {
     }
 
     async fn admit(self: Arc<Self>, mut upload: Upload) -> Result<JobRecord, Problem> {
-        let idempotency_key = upload.idempotency_key.clone();
-        let reservation = self.reserve_for_reading(upload.expected_memory()?).await?;
-        let parser = self.free_parsers.acquire().await.map_err(Problem::internal)?;
-        let pool = Pool::background("read", self.settings.threads)?;
-        let jobs = self.clone();
+        let (jobs, idempotency_key) = (self.clone(), upload.idempotency_key.clone());
         let identify = move || {
             let spec = upload.spec(&jobs)?;
             let fingerprint = upload.idempotency_key.as_ref().map(|_| upload.fingerprint(&spec)).transpose()?;
-            Ok::<_, Problem>((upload, spec, fingerprint))
+            Ok((spec, fingerprint, upload.expected_memory()?, upload))
         };
-        let (upload, spec, fingerprint) = pool.run(identify).await??;
+        let (spec, fingerprint, reading_bytes, upload) = self.on_parser(1, identify).await?;
+        // A repeat must not wait for memory, which its own first job may be holding.
         if let Some(first) = self.job_with_key(idempotency_key.as_deref()).await? {
             return repeat(first, fingerprint);
         }
-        let warm_start = match &spec.warm_start {
-            Some(model) => Some(self.succeeded(model).await.map_err(in_warm_start)?.id.to_string()),
-            None => None,
+        let (warm_start, earlier) = match &spec.warm_start {
+            Some(name) => {
+                let (job, model) = self.model(name).await.map_err(in_warm_start)?;
+                (Some(job.to_string()), Some(model))
+            }
+            None => (None, None),
         };
 
+        let reservation = self.reserve_for_reading(reading_bytes).await?;
         let (jobs, stored_spec) = (self.clone(), json!(spec).to_string());
-        let (dataset, memory_bytes) = pool.run(move || jobs.read(&upload, &spec)).await??;
-        drop((pool, parser));
+        let read = move || {
+            let dataset = ingest::read(&upload.sources()?, &spec.reading, spec.options.task, &jobs.read_limits())?;
+            let memory_bytes = jobs.check_fit(&dataset, &spec.options, earlier.as_deref())?;
+            Ok((json!(Overview::of(&dataset)).to_string(), dataset, memory_bytes))
+        };
+        let (data, dataset, memory_bytes) = self.on_parser(self.settings.threads, read).await?;
 
-        let (id, data) = (Uuid::now_v7(), json!(dataset.report()).to_string());
+        let id = Uuid::now_v7();
         let dataset = self.blobs.write(Blob::Upload(id), |file| dataset.write_to(file).map(|()| dataset)).await?;
         if self.free_workers.available_permits() > 0 {
             self.handoff.offer(id, dataset);
@@ -71,6 +77,16 @@ impl Jobs {
         drop(reservation);
         self.enqueue(NewJob { id, spec: stored_spec, data, memory_bytes, warm_start, idempotency_key, fingerprint })
             .await
+    }
+
+    /// Runs `work` on threads of its own, once a parser is free.
+    async fn on_parser<T: Send + 'static>(
+        &self,
+        threads: usize,
+        work: impl FnOnce() -> Result<T, Problem> + Send + 'static,
+    ) -> Result<T, Problem> {
+        let _parser = self.free_parsers.acquire().await.map_err(Problem::internal)?;
+        Pool::background("read", threads)?.run(work).await?
     }
 
     async fn reserve_for_reading(&self, bytes: u64) -> Result<Reservation, Problem> {
@@ -82,11 +98,16 @@ impl Jobs {
         Ok(self.make_room(reservation.map_err(|_| Problem::new(Code::ServerBusy, detail))?))
     }
 
-    /// The dataset, and the memory that fitting it will take.
-    fn read(&self, upload: &Upload, Spec { options, reading, .. }: &Spec) -> Result<(Dataset, u64), Problem> {
-        let dataset = ingest::read(&upload.sources()?, reading, options.task, &self.read_limits())?;
+    /// Refuses a fit that could not run, and gives the memory that any other will take.
+    fn check_fit(&self, dataset: &Dataset, options: &Options, earlier: Option<&Model>) -> Result<u64, Problem> {
         let report = dataset.report();
-        let needed = model::peak_bytes(report.rows, report.columns, report.entries, options);
+        let peak = |options: &Options| model::peak_bytes(report.rows, report.columns, report.entries, options);
+        let mut needed = peak(options);
+        if let Some(earlier) = earlier {
+            earlier.check_start(dataset, options)?;
+            // Left out, the rank can be the earlier model's, however high that is.
+            needed = needed.max(peak(&Options { rank: options.rank.or(Some(earlier.rank())), ..options.clone() }));
+        }
         if needed > self.settings.max_job_memory {
             let (needed, limit) = (ByteSize(needed), ByteSize(self.settings.max_job_memory));
             let detail = format!(
@@ -94,8 +115,8 @@ impl Jobs {
             );
             return Err(Problem::new(Code::TooLarge, detail));
         }
-        model::check(&dataset, options)?;
-        Ok((dataset, needed))
+        model::check(dataset, options)?;
+        Ok(needed)
     }
 
     async fn enqueue(&self, job: NewJob) -> Result<JobRecord, Problem> {

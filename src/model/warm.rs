@@ -6,8 +6,8 @@ use crate::matrix::Table;
 use crate::solver::{FitError, Options, Task, Units, WarmSide, WarmStart};
 
 impl Model {
-    /// This model's beliefs in the order of the data's ids. An id that it lacks starts as a newcomer.
-    pub(super) fn as_start(&self, data: &Dataset, options: &Options) -> Result<(Units, WarmStart), FitError> {
+    /// Whether a fit of `data` can start from this model. The options must be resolved.
+    pub(crate) fn check_start(&self, data: &Dataset, options: &Options) -> Result<(), FitError> {
         let refuse = |reason: String| Err(FitError::InvalidOption { field: "warm_start", reason });
         let header = &self.header;
         if (header.task == Task::Implicit) != (options.task == Task::Implicit)
@@ -23,11 +23,17 @@ impl Model {
         if !header.has_biases && rank != self.rank() {
             return refuse(format!("that model has rank {}, and this fit would have {rank}", self.rank()));
         }
-
-        let positions = [self.rows.positions(&data.row_ids), self.columns.positions(&data.column_ids)];
-        if positions.iter().any(|positions| positions.iter().all(Option::is_none)) {
+        if !self.rows.knows_any(&data.row_ids) || !self.columns.knows_any(&data.column_ids) {
             return refuse("that model shares no row ids, or no column ids, with this data".into());
         }
+        Ok(())
+    }
+
+    /// This model's beliefs in the order of the data's ids. An id that it lacks starts as a newcomer.
+    pub(super) fn as_start(&self, data: &Dataset, options: &Options) -> Result<(Units, WarmStart), FitError> {
+        self.check_start(data, options)?;
+        let header = &self.header;
+        let positions = [self.rows.positions(&data.row_ids), self.columns.positions(&data.column_ids)];
         let sides = Axis::BOTH.map(|axis| {
             let (side, index) = (self.side(axis), axis.index());
             let (positions, columns) = (&positions[index], side.mean.columns());
@@ -46,6 +52,10 @@ impl Model {
 }
 
 impl Beliefs {
+    fn knows_any(&self, ids: &Ids) -> bool {
+        ids.iter().any(|id| self.ids.find(&id).is_some())
+    }
+
     fn positions(&self, ids: &Ids) -> Vec<Option<u32>> {
         ids.iter().map(|id| self.ids.find(&id)).collect()
     }

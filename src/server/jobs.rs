@@ -16,8 +16,7 @@ use uuid::Uuid;
 
 use super::App;
 use super::extract::{JobId, Query, listed};
-use crate::ingest::DataReport;
-use crate::jobs::{Code, Problem, Spec, Update};
+use crate::jobs::{Code, Overview, Problem, Spec, Update};
 use crate::solver::{Progress, Summary};
 use crate::store::{JobRecord, Status};
 
@@ -54,7 +53,7 @@ pub(super) struct Job {
     attempts: i64,
     #[schema(value_type = Spec)]
     spec: Box<RawValue>,
-    #[schema(value_type = DataReport)]
+    #[schema(value_type = Overview)]
     data: Box<RawValue>,
     #[schema(required, value_type = Option<Progress>)]
     progress: Option<Box<RawValue>>,

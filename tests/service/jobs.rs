@@ -25,6 +25,8 @@ fn a_job_goes_from_upload_to_deletion(store: &Store) {
     assert!(
         steps.iter().zip(1..).all(|(step, n)| step.id == n && step.name == "progress" && step.data["iteration"] == n)
     );
+    let from_nothing = service.get(&format!("/v1/jobs/{id}/events")).header("last-event-id", "").send().unwrap();
+    assert_eq!(events_of(from_nothing).collect::<Vec<_>>(), events);
     assert_eq!(service.events(&id, 2).collect::<Vec<_>>(), events[2..]);
     assert_eq!(
         service.get(&format!("/v1/jobs/{id}/events")).header("last-event-id", done.id).send().unwrap().status(),
@@ -102,6 +104,19 @@ fn every_kind_of_body_gives_the_same_model() {
     assert_eq!(jobs.each_ref().map(|job| job["result"]["nrmse_basis"] == "validation"), [true, false, true]);
     let factors = jobs.map(|job| service.text(&format!("/v1/models/{}/factors/v", id_of(&job))));
     assert!(factors[0] == factors[1] && factors[1] == factors[2]);
+}
+
+#[test]
+fn a_job_has_the_levels_of_its_data_before_it_runs() {
+    let service = Service::start(&["--role", "api"]);
+    let levels = |job| {
+        let data = service.ask("/v1/jobs", job)["data"].take();
+        ["mean_square", "noise_variance"].map(|name| data[name].as_f64())
+    };
+    let truth = json!([[1, 0], [1, 1]]);
+    assert_eq!(levels(json!({"matrix": [[1, 2], [3, 4]]})), [Some(7.5), None]);
+    assert_eq!(levels(json!({"matrix": [[1, 2], [3, 4]], "truth": truth})), [Some(7.5), Some(4.25)]);
+    assert_eq!(levels(json!({"matrix": [[null, 2], [4, null]], "truth": truth})), [Some(10.0), Some(6.5)]);
 }
 
 #[test]

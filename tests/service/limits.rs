@@ -90,6 +90,36 @@ fn a_job_waits_for_memory_or_is_refused() {
 }
 
 #[test]
+fn a_warm_start_is_sized_by_the_rank_of_its_model() {
+    let service = Service::start(&["--threads", "1"]);
+    let entries = ratings(150, 100);
+    service
+        .fit(json!({"entries": entries, "task": "implicit", "rank": 100, "max_iterations": 1, "publish_as": "wide"}));
+    let reserved = || service.metric("bigvamp_memory_reserved_bytes");
+    let [by_rank, by_model] = ["rank=100", "warm_start=wide"].map(|option| {
+        eventually("the last fit to stop", || (reserved() == 0.0).then_some(()));
+        let job = json!({"entries": entries, "task": "implicit", "tolerance": 0, "max_iterations": 1_000_000});
+        let id = id_of(&service.ask(&format!("/v1/jobs?{option}"), job));
+        let bytes = eventually("its reservation", || Some(reserved()).filter(|bytes| *bytes > 0.0));
+        body(service.post(&format!("/v1/jobs/{id}/cancel")));
+        bytes
+    });
+    assert_eq!(by_model, by_rank);
+}
+
+#[test]
+fn a_repeat_does_not_wait_for_the_memory_that_its_first_job_holds() {
+    let service = Service::start(&["--max-memory", "32MiB", "--threads", "1"]);
+    // Large enough that reading it reserves all the memory.
+    let large = ratings_csv(60, 40) + &format!("{}\n", " ".repeat(1023)).repeat(16 << 10);
+    let path = "/v1/jobs?tolerance=0&max_iterations=1000000";
+    let submit = || id_of(&body(service.post(path).header("idempotency-key", "1").body(large.clone())));
+    let first = submit();
+    service.events(&first, 0).next().unwrap();
+    assert_eq!(submit(), first);
+}
+
+#[test]
 fn a_full_disk_refuses_jobs_and_still_cancels_and_deletes() {
     let mount = "mkdir bigvamp-data && mount -t tmpfs -o size=12m none bigvamp-data && exec \"$@\"";
     if !Command::new("unshare").args(["-rm", "true"]).status().is_ok_and(|status| status.success()) {

@@ -33,6 +33,23 @@ fn a_bad_submission_is_refused_and_leaves_nothing() {
 }
 
 #[test]
+fn a_warm_start_that_does_not_suit_is_refused_on_submission() {
+    let service = Service::start(&[]);
+    let earlier = service.fit(json!({"entries": tiny(), "biases": false, "rank": 2}));
+    let signs = json!([["a", "x", 1], ["a", "y", -1], ["b", "x", -1]]);
+    for (job, naming) in [
+        (json!({"entries": tiny()}), "of another kind"),
+        (json!({"entries": signs, "biases": false, "channel": "sign"}), "the channel `gaussian`"),
+        (json!({"entries": tiny(), "biases": false, "rank": 3}), "has rank 2"),
+        (json!({"entries": ratings(20, 20), "biases": false}), "shares no row ids"),
+    ] {
+        let request = service.post(&format!("/v1/jobs?warm_start={earlier}")).json(&job);
+        assert_refused(request, 422, "invalid_option", naming);
+    }
+    assert_eq!(service.read("/v1/jobs")["jobs"].as_array().unwrap().len(), 1);
+}
+
+#[test]
 fn a_bad_request_is_refused_by_name() {
     let store = Store::postgres();
     let service = store.replica(&[]);

@@ -13,7 +13,7 @@ use super::{Failure, Meter};
 use crate::cli::machine;
 use crate::ingest::{self, Dataset, Limits, ReadError, Sources};
 use crate::jobs::compute::Pool;
-use crate::jobs::{Problem, Spec, fields};
+use crate::jobs::{Overview, Problem, Spec, fields};
 use crate::model::{self, Model};
 use crate::solver::Progress;
 
@@ -42,7 +42,7 @@ pub(super) async fn fit(
         }
         let warm_start = spec.warm_start.as_deref().map(|path| load(path.as_ref())).transpose()?;
         let data = Dataset::from_files(&sources, &spec.reading, spec.options.task).map_err(unread)?;
-        let mut job = json!({"status": "succeeded", "spec": spec, "data": data.report()});
+        let mut job = json!({"status": "succeeded", "spec": spec, "data": Overview::of(&data)});
 
         display.fitting(&job["spec"]);
         let mut observer = |progress: &Progress| display.iteration(&json!(progress));
