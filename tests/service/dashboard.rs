@@ -4,7 +4,7 @@ use std::fs;
 
 use serde_json::json;
 
-use crate::harness::{Browser, Service, endless, eventually, id_of, ratings_csv, tiny};
+use crate::harness::{Browser, Service, endless, eventually, id_of, noisy_product, ratings_csv, tiny};
 
 const MARKUP: &str = "<img src=x onerror=alert(1)>";
 
@@ -97,9 +97,10 @@ fn keys_are_asked_for_and_a_read_only_one_changes_nothing() {
     browser.enter("[name=key]", "wrong");
     browser.sees("dialog", "not accepted");
     browser.enter("[name=key]", "writer");
-    drop_file(&browser, "tiny.json", &json!({"entries": tiny()}).to_string());
+    drop_file(&browser, "tiny.json", &json!({"entries": tiny(), "task": "factorization", "biases": true}).to_string());
     browser.click("form .primary");
     browser.sees("#status", "succeeded");
+    browser.sees("main > .muted", "factorization");
 
     browser.click("#change-key");
     browser.enter("[name=key]", "reader");
@@ -120,11 +121,33 @@ fn state_evolution_stands_beside_a_curve_and_draws_the_phase_diagram() {
     let service = Service::start(&[]);
     let browser = Browser::open(&service.url);
     browser.press("Try binary factors");
-    let predicted: f64 =
-        browser.sees("#curve .limit", "State evolution").split(' ').next_back().unwrap().parse().unwrap();
+    let prediction = || -> f64 {
+        browser.sees("#curve .prediction", "State evolution").split(' ').next_back().unwrap().parse().unwrap()
+    };
+    browser.sees("#status", "succeeded");
+    let predicted = prediction();
     let reached = service.read("/v1/jobs")["jobs"][0]["result"]["nrmse"].as_f64().unwrap();
     assert!((reached / predicted - 1.0).abs() < 0.1, "{reached} against {predicted}");
     assert_eq!((browser.count(".stage.gaussian"), browser.count(".stage.structured")), (1, 1));
+
+    // While a job runs, the prediction needs the noise to be known.
+    let show_running = |job| {
+        let id = service.submit(job);
+        browser.run("location.hash = `#/jobs/${arguments[0]}`", &[&id]);
+        browser.sees("main", &id);
+        id
+    };
+    let mut job =
+        json!({"matrix": noisy_product(), "biases": false, "rank": 2, "tolerance": 0, "max_iterations": 1_000_000});
+    show_running(job.clone());
+    browser.sees("#awaited", "needs the noise variance, so");
+    browser.click("#stop");
+    job["channel"] = json!({"type": "gaussian", "noise_variance": 1});
+    let id = show_running(job);
+    let (predicted, settled) = (prediction(), service.events(&id, 30).next().unwrap().data["nrmse"].as_f64().unwrap());
+    assert!((settled / predicted - 1.0).abs() < 0.1, "{settled} against {predicted}");
+    browser.sees("#status", "running");
+    browser.click("#stop");
 
     browser.click("#to-feasibility");
     let question =

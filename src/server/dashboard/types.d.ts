@@ -1,6 +1,6 @@
 // The parts of the API that the dashboard reads. api/openapi.json describes all of it.
 
-type Tagged = { type: string };
+type Prior = { type: string; density?: number; probabilities?: number[] };
 
 interface Progress {
   iteration: number;
@@ -12,10 +12,11 @@ interface Progress {
 
 interface Spec {
   task: string;
+  rank: number | null;
   biases: boolean;
-  u_prior: Tagged;
-  v_prior: Tagged;
-  channel: Tagged;
+  u_prior: Prior;
+  v_prior: Prior;
+  channel: { type: string; noise_variance?: number };
   estimator: string;
   algorithm: string;
   duplicates: string;
@@ -30,7 +31,7 @@ interface FeaturesReport {
   skipped: string[];
 }
 
-interface DataReport {
+interface DataOverview {
   rows: number;
   columns: number;
   entries: number;
@@ -38,6 +39,8 @@ interface DataReport {
   missing: number;
   skipped_lines: number;
   weighted: boolean;
+  mean_square?: number;
+  noise_variance?: number;
   format?: string;
   compression?: string;
   layout?: string;
@@ -64,8 +67,8 @@ interface Summary {
   rmse: number;
   fit_seconds: number;
   factor_strengths: number[];
-  u_prior: Tagged;
-  v_prior: Tagged;
+  u_prior: Prior;
+  v_prior: Prior;
   ndcg?: number;
   recall?: number;
   warnings: string[];
@@ -76,7 +79,7 @@ interface Job {
   status: "queued" | "running" | "succeeded" | "failed" | "canceled";
   created_at: string;
   spec: Spec;
-  data: DataReport;
+  data: DataOverview;
   progress: Progress | null;
   result: Summary | null;
   error: { detail: string } | null;

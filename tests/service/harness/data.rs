@@ -1,4 +1,5 @@
 use rand::{RngExt, SeedableRng};
+use rand_distr::StandardNormal;
 use rand_xoshiro::Xoshiro256PlusPlus;
 use serde_json::{Value, json};
 
@@ -22,6 +23,15 @@ pub fn ratings(users: usize, items: usize) -> Vec<(String, String, f64)> {
 pub fn ratings_csv(users: usize, items: usize) -> String {
     let lines = ratings(users, items).into_iter().map(|(user, item, stars)| format!("{user},{item},{stars}\n"));
     format!("user,item,rating\n{}", lines.collect::<String>())
+}
+
+/// Half of the cells of a Gaussian product of rank 2, with noise of variance 1.
+pub fn noisy_product() -> Vec<Vec<Option<f64>>> {
+    let mut rng = Xoshiro256PlusPlus::seed_from_u64(7);
+    let mut normal = || rng.sample::<f64, _>(StandardNormal);
+    let [u, v] = [150, 100].map(|count| (0..count).map(|_| [normal(), normal()]).collect::<Vec<_>>());
+    let mut cell = |u: &[f64; 2], v: &[f64; 2]| (normal() > 0.0).then(|| u[0] * v[0] + u[1] * v[1] + normal());
+    u.iter().map(|u| v.iter().map(|v| cell(u, v)).collect()).collect()
 }
 
 /// A job that runs until it is stopped.

@@ -13,7 +13,7 @@ use std::time::{Duration, Instant};
 
 pub use browser::Browser;
 pub use client::{Client, Event, assert_refused, body, events_of, id_of, npy_values};
-pub use data::{endless, ratings, ratings_csv, tiny};
+pub use data::{endless, noisy_product, ratings, ratings_csv, tiny};
 pub use nginx::Nginx;
 pub use service::{BINARY, Service};
 pub use stores::{Postgres, Store};

@@ -16,7 +16,7 @@ export class Refusal extends Error {
 
   /** Whether the same request may succeed later. */
   get isPassing() {
-    return this.status === 0 || this.status >= 502;
+    return [0, 502, 503, 504].includes(this.status);
   }
 }
 

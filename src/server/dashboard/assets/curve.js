@@ -1,12 +1,14 @@
 // The error at each iteration, with the stages behind it.
 
 import { linear, logarithmic, tickText } from "./axes.js";
-import { fill, html, onWidth, svg } from "./dom.js";
+import { fill, html, onWidth, svg, throttled } from "./dom.js";
 import { basis, duration, figure } from "./format.js";
 
 const [HEIGHT, LEFT, RIGHT, TOP, BOTTOM] = [290, 48, 10, 22, 38];
 /** Beyond this many points, every other one is dropped, except where a stage begins. */
 const MOST_POINTS = 2000;
+/** Below this width the readout takes the place of the axis' name. */
+const NARROW = 380;
 const MOST_DOTS = 60;
 const LEAST_ERROR = 1e-9;
 
@@ -25,8 +27,8 @@ export class Curve {
   #points = [];
   #stride = 1;
   /** @type {number | null} */
-  #limit = null;
-  #isDue = false;
+  #prediction = null;
+  #drawSoon = throttled(() => this.#draw(), 40);
 
   constructor() {
     onWidth(this.element, () => this.#draw());
@@ -52,20 +54,13 @@ export class Curve {
    * Shows what state evolution predicts.
    * @param {number} nrmse
    */
-  setLimit(nrmse) {
-    this.#limit = nrmse;
+  setPrediction(nrmse) {
+    this.#prediction = nrmse;
     this.#drawSoon();
   }
 
-  #drawSoon() {
-    if (this.#isDue) return;
-    this.#isDue = true;
-    setTimeout(() => this.#draw(), 40);
-  }
-
   #draw() {
-    this.#isDue = false;
-    const [points, limit, width] = [this.#points, this.#limit, this.element.clientWidth];
+    const [points, prediction, width] = [this.#points, this.#prediction, this.element.clientWidth];
     const last = points.at(-1);
     if (!last || width === 0) {
       fill(this.element, html("p", { class: "empty" }, "No iteration has run."));
@@ -73,7 +68,7 @@ export class Curve {
     }
     const [right, floor] = [width - RIGHT, HEIGHT - BOTTOM];
     const x = linear([0.5, last.iteration + 0.5], [LEFT, right], Math.min(last.iteration, width / 70));
-    const y = errorScale([...points.map((point) => point.nrmse), limit ?? last.nrmse], [floor, TOP]);
+    const y = errorScale([...points.map((point) => point.nrmse), prediction ?? last.nrmse], [floor, TOP]);
 
     const readout = svg("text", { class: "readout", x: right, y: HEIGHT - 4, "text-anchor": "end" });
     const marker = svg("circle", { class: "marker", r: 5 });
@@ -95,14 +90,8 @@ export class Curve {
         svg("text", { x: LEFT - 8, y: y.at(tick) + 4, "text-anchor": "end" }, tickText(tick)),
       ]),
       ...x.ticks.map((tick) => svg("text", { x: x.at(tick), y: floor + 16, "text-anchor": "middle" }, tickText(tick))),
-      svg("text", { x: LEFT, y: HEIGHT - 4 }, "Iteration"),
-      limit !== null &&
-        svg(
-          "g",
-          { class: "limit" },
-          svg("line", { x1: LEFT, x2: right, y1: y.at(limit), y2: y.at(limit) }),
-          svg("text", { x: LEFT + 6, y: y.at(limit) - 6 }, `State evolution: ${figure(limit)}`),
-        ),
+      width > NARROW && svg("text", { x: LEFT, y: HEIGHT - 4 }, "Iteration"),
+      prediction !== null && predictionLine(prediction, y.at(prediction), right),
       svg("polyline", {
         class: "line",
         points: points.map((point) => `${x.at(point.iteration)},${y.at(point.nrmse)}`).join(" "),
@@ -123,6 +112,22 @@ export class Curve {
 }
 
 /**
+ * @param {number} nrmse
+ * @param {number} y
+ * @param {number} right
+ */
+function predictionLine(nrmse, y, right) {
+  // The curve comes from above, so the label goes below if there is room.
+  const labelY = y + 18 < HEIGHT - BOTTOM ? y + 14 : y - 6;
+  return svg(
+    "g",
+    { class: "prediction" },
+    svg("line", { x1: LEFT, x2: right, y1: y, y2: y }),
+    svg("text", { x: LEFT + 6, y: labelY }, `State evolution: ${figure(nrmse)}`),
+  );
+}
+
+/**
  * Logarithmic where the errors span a wide range.
  * @param {number[]} errors
  * @param {[number, number]} pixels
@@ -130,8 +135,9 @@ export class Curve {
 function errorScale(errors, pixels) {
   const [low, high] = [Math.min(...errors), Math.max(...errors)].map((error) => Math.max(error, LEAST_ERROR));
   if (high > 6 * low) return logarithmic([low / 1.3, high * 1.3], pixels, 6);
-  const margin = Math.max(0.1 * (high - low), 0.002 * high);
-  return linear([Math.max(0, low - margin), high + margin], pixels, 6);
+  // A difference of one per cent should not fill the chart.
+  const margin = Math.max(0.1 * (high - low), 0.05 * high - (high - low) / 2);
+  return linear([Math.max(0, low - margin), high + margin], pixels, 8);
 }
 
 /**

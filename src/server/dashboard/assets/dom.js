@@ -62,6 +62,12 @@ export const field = (label, control) => html("label", { class: "field" }, html(
 
 /**
  * @param {string} name
+ * @param {Attributes} attributes
+ */
+export const number = (name, attributes) => html("input", { name, type: "number", ...attributes });
+
+/**
+ * @param {string} name
  * @param {Record<string, string>} choices Each value, with its label.
  */
 export const select = (name, choices) =>
@@ -102,4 +108,21 @@ export function onWidth(element, draw) {
     const width = element.clientWidth;
     if (width > 0 && width !== drawn) requestAnimationFrame(() => draw(drawn = width));
   }).observe(element);
+}
+
+/**
+ * A function whose calls all lead to one call of `draw`, that many milliseconds after the first.
+ * @param {() => void} draw
+ * @param {number} milliseconds
+ */
+export function throttled(draw, milliseconds) {
+  let isDue = false;
+  return () => {
+    if (isDue) return;
+    isDue = true;
+    setTimeout(() => {
+      isDue = false;
+      draw();
+    }, milliseconds);
+  };
 }

@@ -1,7 +1,7 @@
 // What a job's record says: its figures, how its file was read, and its factors.
 
 import { html, tile } from "./dom.js";
-import { basis, count, duration, figure, percent, shape } from "./format.js";
+import { basis, count, duration, figure, hasEnded, percent, shape } from "./format.js";
 
 /** @param {Job} job */
 export function tiles(job) {
@@ -12,6 +12,7 @@ export function tiles(job) {
     `${percent(data.entries / data.rows / data.columns)} of ${shape(job)}`,
   );
   if (!result) {
+    const span = hasEnded(job) ? "until it stopped" : "so far";
     return [
       tile(
         "NRMSE",
@@ -23,7 +24,7 @@ export function tiles(job) {
         progress ? count(progress.iteration) : "–",
         progress ? `${progress.stage} stage` : "not started",
       ),
-      tile("Time", progress ? duration(progress.elapsed_seconds) : "–", "so far"),
+      tile("Time", progress ? duration(progress.elapsed_seconds) : "–", span),
       size,
     ];
   }
@@ -43,7 +44,7 @@ export function reading({ data, spec }) {
   const { fields } = data;
   /** @param {unknown[]} parts */
   const joined = (...parts) => parts.filter(Boolean).join(", ");
-  /** @param {DataReport["truth"]} part */
+  /** @param {DataOverview["truth"]} part */
   const targets = (part) =>
     part && joined(`${count(part.entries)} entries`, part.unseen && `${count(part.unseen)} with an unseen id`);
   /** @param {FeaturesReport | undefined} part */

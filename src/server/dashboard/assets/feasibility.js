@@ -2,7 +2,7 @@
 
 import { ask } from "./api.js";
 import { AXES, drawDiagram } from "./diagram.js";
-import { card, failure, field, fill, html, notice, onWidth, select, tile } from "./dom.js";
+import { card, failure, field, fill, html, notice, number, onWidth, select, tile } from "./dom.js";
 import { CHANNELS, figure, percent, PRIORS } from "./format.js";
 
 /** @typedef {Record<string, string | number>} Question */
@@ -16,22 +16,15 @@ const PHASES = {
   impossible: "no method reaches the target",
 };
 
-/**
- * @param {string} name
- * @param {number} value
- * @param {import("./dom.js").Attributes} range
- */
-const number = (name, value, range) => html("input", { name, value, type: "number", required: true, ...range });
-
 /** @param {HTMLElement} view */
 export function showFeasibility(view) {
   const inputs = {
-    rows: number("rows", 1000, { min: 1 }),
-    columns: number("columns", 500, { min: 1 }),
-    rank: number("rank", 30, { min: 1 }),
-    observed_fraction: number("observed_fraction", 0.2, { min: 0, max: 1, step: "any" }),
-    snr_db: number("snr_db", 10, { step: "any" }),
-    target_nrmse: number("target_nrmse", 0.15, { min: 0, max: 1, step: "any" }),
+    rows: number("rows", { value: 1000, required: true, min: 1 }),
+    columns: number("columns", { value: 500, required: true, min: 1 }),
+    rank: number("rank", { value: 30, required: true, min: 1 }),
+    observed_fraction: number("observed_fraction", { value: 0.2, required: true, min: 0, max: 1, step: "any" }),
+    snr_db: number("snr_db", { value: 10, required: true, step: "any" }),
+    target_nrmse: number("target_nrmse", { value: 0.15, required: true, min: 0, max: 1, step: "any" }),
   };
   const uPrior = Object.assign(select("u_prior", PRIORS), { value: "binary" });
   const plane = select("plane", {
@@ -71,6 +64,8 @@ export function showFeasibility(view) {
     const question = Object.fromEntries(
       given.map(([name, value]) => [name, name in inputs ? Number(value) : String(value)]),
     );
+    // Some priors take seconds, during which the old diagram must not pass for the new one.
+    chart.ariaBusy = "true";
     try {
       /** @type {Forecast} */
       const answer = await ask("POST", "v1/state-evolution", { body: question, signal });
@@ -90,6 +85,7 @@ export function showFeasibility(view) {
       fill(forecast, failure(error));
       [chart, legend, caveats].forEach((element) => fill(element));
     }
+    chart.ariaBusy = null;
   }
 
   document.title = "Feasibility · bigvamp";

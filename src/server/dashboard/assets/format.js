@@ -55,7 +55,10 @@ export function when(timestamp) {
 }
 
 /** @param {Job} job */
-export const shape = ({ data }) => `${count(data.rows)} × ${count(data.columns)}`;
+export const hasEnded = (job) => job.status !== "queued" && job.status !== "running";
+
+/** @param {Job} job */
+export const shape = ({ data }) => `${count(data.rows)}\u00a0×\u00a0${count(data.columns)}`;
 
 /**
  * The service keeps no file names, so this tab remembers those that it sent.

@@ -1,16 +1,13 @@
 // One job, live.
 
-import { ask, follow, linkTo, patiently } from "./api.js";
+import { ask, follow, linkTo, patiently, pause } from "./api.js";
 import { Curve } from "./curve.js";
-import { badge, card, failure, fill, html, notice } from "./dom.js";
+import { badge, card, failure, fill, html, notice, throttled } from "./dom.js";
 import { reading, strengths, tiles } from "./facts.js";
-import { basis, title, when } from "./format.js";
-import { predictedError } from "./limit.js";
+import { basis, hasEnded, title, when } from "./format.js";
 import { refreshList } from "./list.js";
+import { predictedError, unknowns } from "./prediction.js";
 import { recommendations } from "./recommend.js";
-
-/** @param {Job} job */
-const hasEnded = (job) => job.status !== "queued" && job.status !== "running";
 
 /**
  * @param {HTMLElement} view
@@ -24,7 +21,8 @@ export async function showJob(view, id, mayWrite, signal) {
   const curve = new Curve();
   const [status, figures] = [html("span", { id: "status", role: "status" }), html("dl", { class: "tiles" })];
   const [notices, refusal, cards] = [html("div", { class: "stack" }), html("div"), html("div", { class: "cards" })];
-  const convergence = card("NRMSE", curve.element);
+  const awaited = html("small", { id: "awaited" });
+  const convergence = card("NRMSE", curve.element, awaited);
   const button = html("button", {
     class: "push",
     id: "stop",
@@ -51,6 +49,8 @@ export async function showJob(view, id, mayWrite, signal) {
     const { data, result, error } = job;
     showFigures();
     fill(button, hasEnded(job) ? "Delete" : "Cancel");
+    const missing = new Intl.ListFormat("en-GB").format(hasEnded(job) ? [] : unknowns(job));
+    fill(awaited, `State evolution needs ${missing}, so its prediction comes when the fit ends.`).hidden = !missing;
     const warnings = [...data.warnings, ...(result?.warnings ?? [])];
     fill(notices, error && notice("error", error.detail), ...warnings.map((warning) => notice("warning", warning)));
     fill(
@@ -64,30 +64,46 @@ export async function showJob(view, id, mayWrite, signal) {
   }
 
   document.title = `${title(job)} · bigvamp`;
-  const heading = html("div", { class: "row" }, html("h1", {}, title(job)), status, button);
+  const heading = html("div", { class: "row heading" }, html("h1", {}, title(job)), status, button);
   fill(view, heading, html("p", { class: "muted" }, describe(job)), refusal, notices, figures, cards);
   showAll();
 
+  let latest = 0;
+  async function predict() {
+    const turn = ++latest;
+    const nrmse = await predictedError(job, signal);
+    if (nrmse !== null && turn === latest) curve.setPrediction(nrmse);
+  }
+
   const hadEnded = hasEnded(job);
-  let isDue = false;
+  const showFiguresSoon = throttled(showFigures, 100);
   /** @param {Progress} progress */
   function advance(progress) {
     curve.add(progress);
     if (hadEnded) return;
+    const hasNewBasis = progress.nrmse_basis !== job.progress?.nrmse_basis;
     job = { ...job, status: "running", progress };
-    if (!isDue) {
-      setTimeout(() => {
-        isDue = false;
-        showFigures();
-      }, 100);
-    }
-    isDue = true;
+    showFiguresSoon();
+    if (hasNewBasis) predict();
   }
+
+  // No event marks the start, and the first iteration of a large job is long.
+  async function awaitStart() {
+    while (job.status === "queued" && !signal.aborted) {
+      await pause(1000);
+      const now = await ask("GET", `v1/jobs/${id}`, { signal }).catch(() => null);
+      if (job.status === "queued" && now?.status === "running") job.status = "running";
+      showFigures();
+    }
+  }
+
+  awaitStart();
+  predict();
   job = await follow(id, advance, signal);
-  if (!hadEnded) showAll();
+  if (hadEnded) return;
+  showAll();
   refreshList();
-  const limit = await predictedError(job, signal);
-  if (limit !== null) curve.setLimit(limit);
+  predict();
 }
 
 /** @param {Job} job */

@@ -31,11 +31,12 @@ export function askForKey(wasRefused) {
       html("h2", { id: "key-title" }, "This service needs a key"),
       wasRefused && notice("error", "That key was not accepted."),
       field("API key", input),
-      html("button", { class: "primary" }, "Continue"),
+      html("small", {}, "Whoever runs the service has it. It is kept until you close this tab."),
+      html("button", { class: "primary", value: "continue" }, "Continue"),
     );
     const dialog = html("dialog", { class: "card", "aria-labelledby": "key-title", close: accept }, form);
     function accept() {
-      if (input.validity.valid) sessionStorage.setItem("key", input.value.trim());
+      if (dialog.returnValue) sessionStorage.setItem("key", input.value.trim());
       dialog.remove();
       asking = null;
       resolve();

@@ -56,11 +56,12 @@ export function showList(pane) {
     if (!page || turn !== latest) return;
     next = page.next ?? "";
     [newer.hidden, older.hidden] = [cursors.length === 0, !next];
-    const state = JSON.stringify([location.hash, page.jobs.map((job) => [job.id, job.status, title(job)])]);
+    const state = JSON.stringify([location.hash, query, page.jobs.map((job) => [job.id, job.status, title(job)])]);
     if (state === shown) return;
     shown = state;
     const focused = list.querySelector(":focus")?.id;
-    fill(list, ...page.jobs.map(item), page.jobs.length === 0 && html("li", { class: "empty" }, "No jobs yet."));
+    const none = html("li", { class: "empty" }, filter.value ? `No ${filter.value} jobs.` : "No jobs yet.");
+    fill(list, ...page.jobs.map(item), page.jobs.length === 0 && none);
     if (focused) document.getElementById(focused)?.focus();
   }
 

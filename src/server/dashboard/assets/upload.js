@@ -1,7 +1,7 @@
 // The form for a new job.
 
 import { submit } from "./api.js";
-import { card, failure, field, fill, html, notice, select } from "./dom.js";
+import { card, failure, field, fill, html, notice, number, select } from "./dom.js";
 import { bytes, CHANNELS, percent, PRIORS, rememberTitle } from "./format.js";
 import { refreshList } from "./list.js";
 import { sampleBinary, sampleRatings } from "./samples.js";
@@ -14,11 +14,22 @@ const TASKS = {
 };
 
 /**
- * A choice whose default is left to the service.
+ * The first choice is the service's default. It is not sent, so that a JSON file can bring its own.
  * @param {string} name
  * @param {Record<string, string>} choices
  */
-const optional = (name, choices) => select(name, { "": "Automatic", ...choices });
+function preset(name, choices) {
+  const control = select(name, choices);
+  control.options[0].value = "";
+  return control;
+}
+
+/**
+ * A choice that is otherwise made from the file's content.
+ * @param {string} name
+ * @param {Record<string, string>} choices
+ */
+const optional = (name, choices) => preset(name, { automatic: "Automatic", ...choices });
 
 /** @param {string} name */
 const word = (name) => html("input", { name, placeholder: "Automatic", autocomplete: "off" });
@@ -38,24 +49,23 @@ function options() {
     html(
       "div",
       { class: "fields" },
-      field("Task", select("task", TASKS)),
-      field(
-        "Rank",
-        html("input", { name: "rank", type: "number", min: 1, max: 512, placeholder: "Chosen from the data" }),
-      ),
+      field("Task", preset("task", TASKS)),
+      field("Rank", number("rank", { min: 1, max: 512, placeholder: "Chosen from the data" })),
       field("Publish as", html("input", { name: "publish_as", placeholder: "No name", autocomplete: "off" })),
     ),
     more(
       "Priors and channel",
-      field("Prior on U (rows)", optional("u_prior", PRIORS)),
-      field("Prior on V (columns)", optional("v_prior", PRIORS)),
-      field("Channel", optional("channel", { ...CHANNELS, ordinal: "Ordinal" })),
+      field("Prior on U (rows)", preset("u_prior", PRIORS)),
+      field("Prior on V (columns)", preset("v_prior", PRIORS)),
+      field("Channel", preset("channel", { ...CHANNELS, ordinal: "Ordinal" })),
+      field("Noise variance", number("noise_variance", { min: 0, step: "any", placeholder: "Learned" })),
     ),
     more(
       "Features and validation",
       field("Row (user) features", file("row_features")),
       field("Column (item) features", file("column_features")),
       field("Validation entries", file("validation")),
+      field("Truth: the noiseless matrix", file("truth")),
     ),
     more(
       "How to read the file",
@@ -89,6 +99,7 @@ function gather(form) {
   for (const [name, value] of new FormData(form)) {
     if (value instanceof File) Object.assign(files, value.name && { [name]: value });
     else if (value && name === "rank") spec.rank = Number(value);
+    else if (value && name === "noise_variance") spec.channel = { type: spec.channel ?? "gaussian", [name]: +value };
     else if (value) spec[name] = name === "header" ? value === "true" : value;
   }
   return { files, spec };
@@ -96,8 +107,7 @@ function gather(form) {
 
 function dropZone() {
   const input = html("input", { type: "file", name: "data", required: true, change: showChoice });
-  const name = html("b", {}, "Drop a file here, or choose one");
-  const hint = html("small", {}, "CSV, TSV, JSON, Parquet, NumPy, SciPy or Matrix Market, as you have it");
+  const [name, hint] = [html("b"), html("small")];
   const zone = html("label", { class: "drop", drop }, input, name, hint);
   zone.ondragover = () => zone.classList.add("over");
   zone.ondragleave = () => zone.classList.remove("over");
@@ -115,9 +125,10 @@ function dropZone() {
   function showChoice() {
     const chosen = input.files?.[0];
     fill(name, chosen?.name ?? "Drop a file here, or choose one");
-    fill(hint, chosen && bytes(chosen.size));
+    fill(hint, chosen ? bytes(chosen.size) : "CSV, TSV, JSON, Parquet, NumPy, SciPy or Matrix Market, as you have it");
   }
 
+  showChoice();
   return zone;
 }
 
@@ -138,9 +149,13 @@ export function showUpload(view, mayWrite, mostBytes, signal) {
       "div",
       { class: "row" },
       html("button", { class: "primary" }, "Fit"),
-      html("span", { class: "muted push" }, "No file at hand?"),
-      html("button", { type: "button", click: () => send(sampleRatings()) }, "Try ratings"),
-      html("button", { type: "button", click: () => send(sampleBinary()) }, "Try binary factors"),
+      html(
+        "div",
+        { class: "row push" },
+        html("span", { class: "muted" }, "No file at hand?"),
+        html("button", { type: "button", click: () => send(sampleRatings()) }, "Try ratings"),
+        html("button", { type: "button", click: () => send(sampleBinary()) }, "Try binary factors"),
+      ),
     ),
   );
   const form = html("form", { class: "stack" }, controls, state);
@@ -163,7 +178,7 @@ export function showUpload(view, mayWrite, mostBytes, signal) {
     controls.disabled = true;
     try {
       if (size > mostBytes) {
-        throw new Error(`The upload is ${bytes(size)}, and the limit is ${bytes(mostBytes)}. Gzip it, or send less.`);
+        throw new Error(`The upload is ${bytes(size)}, and this service's \`--max-upload\` is ${bytes(mostBytes)}.`);
       }
       const job = await submit(body, (share) => {
         bar.value = share;
@@ -191,7 +206,7 @@ export function showUpload(view, mayWrite, mostBytes, signal) {
     html(
       "p",
       { class: "muted" },
-      "Send ratings, clicks or any matrix with gaps. The rank, noise and priors are learned from it.",
+      "Send ratings, clicks or any matrix with gaps. The rank and the noise are learned from it.",
     ),
     !mayWrite && notice("warning", "This key is read-only. It can look at jobs and models, but not submit any."),
     card("Data", form),
