@@ -52,7 +52,7 @@ impl Event<'_> {
     get, path = "/v1/jobs/{id}/events", tag = "jobs",
     params(
         ("id" = Uuid, Path),
-        ("Last-Event-ID" = Option<u64>, Header, nullable = false, description = "Resume after this event."),
+        ("Last-Event-ID" = Option<String>, Header, nullable = false, pattern = "^[0-9]*$", description = "Resume after this event. Empty, it means the start."),
     ),
     responses(
         (status = 200, description = "The events.", content_type = "text/event-stream", body = Event,
@@ -76,7 +76,7 @@ async fn get_events(State(app): State<App>, JobId(id): JobId, headers: HeaderMap
 
 fn last_event_id(headers: &HeaderMap) -> Result<i64, Problem> {
     let Some(value) = headers.get("last-event-id").filter(|value| !value.is_empty()) else { return Ok(0) };
-    let id = value.to_str().ok().and_then(|text| text.parse().ok()).filter(|id| *id >= 0);
+    let id = value.to_str().ok().filter(|text| !text.starts_with(['+', '-'])).and_then(|text| text.parse().ok());
     id.ok_or_else(|| {
         Problem::new(Code::MalformedRequest, "`Last-Event-ID` must be the `id` of an event, which is a number")
     })
