@@ -132,6 +132,11 @@ impl Model {
         axis.choose(&self.rows, &self.columns)
     }
 
+    /// The columns of a row's entries. `None` stands for every column.
+    fn seen_by(&self, row: usize) -> Option<&[u32]> {
+        self.seen.as_ref().map(|seen| &seen.columns[seen.offsets[row]..seen.offsets[row + 1]])
+    }
+
     fn first_factor(&self) -> usize {
         if self.header.has_biases { BIAS_COLUMNS } else { 0 }
     }

@@ -116,11 +116,6 @@ impl Model {
         });
         Recommendations { items: items.collect(), known, unknown_items }
     }
-
-    /// `None` stands for every column.
-    fn seen_by(&self, row: usize) -> Option<&[u32]> {
-        self.seen.as_ref().map(|seen| &seen.columns[seen.offsets[row]..seen.offsets[row + 1]])
-    }
 }
 
 fn ascending(mut positions: Vec<u32>) -> Vec<u32> {

@@ -2,7 +2,7 @@
 
 use super::{Axis, Beliefs, Model};
 use crate::ingest::{Dataset, Ids};
-use crate::matrix::Table;
+use crate::matrix::{Observations, Table};
 use crate::solver::{FitError, Options, Task, Units, WarmSide, WarmStart};
 
 impl Model {
@@ -47,7 +47,21 @@ impl Model {
                 prior_variance: header.priors[index].variance.clone().into(),
             }
         });
-        Ok((header.units, WarmStart { sides, noise: header.noise }))
+        let unseen = self.unseen_entries(&data.observations, &positions);
+        Ok((header.units, WarmStart { sides, noise: header.noise, unseen }))
+    }
+
+    /// The numbers of the entries whose cells this model was not fitted on. `positions` are those of the data's ids.
+    fn unseen_entries(&self, observations: &Observations, [rows, columns]: &[Vec<Option<u32>>; 2]) -> Vec<usize> {
+        let Observations::Sparse(entries) = observations else { return Vec::new() };
+        let (mut unseen, mut last_seen_by) = (Vec::new(), vec![usize::MAX; self.columns.ids.len()]);
+        for (row, position) in rows.iter().enumerate() {
+            let seen = position.map_or(Some(&[][..]), |position| self.seen_by(position as usize));
+            seen.into_iter().flatten().for_each(|&column| last_seen_by[column as usize] = row);
+            let is_seen = |column: u32| seen.is_none() || last_seen_by[column as usize] == row;
+            unseen.extend(entries.span(row).filter(|&at| !columns[entries.indices[at] as usize].is_some_and(is_seen)));
+        }
+        unseen
     }
 }
 

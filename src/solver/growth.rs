@@ -20,7 +20,7 @@ const SOUGHT_FACTORS: usize = 8;
 const SEARCH_NOISE: f64 = 0.2;
 /// The sweeps have settled when one changes the estimate by less than this share of its variance.
 const SETTLED: f64 = 2e-3;
-/// A warm start has no held-back entries to show when more sweeps stop helping, and begins near its end.
+/// A warm start begins near its end, and may have no held-back entries to show when more sweeps stop helping.
 const SETTLED_WARM: f64 = 1e-2;
 /// Or when the change is below the first share, and the held-back error falls by less than the second.
 const PLATEAU: (f64, f64) = (2e-2, 1e-3);

@@ -62,25 +62,20 @@ pub(super) fn fit(
     warm: Option<WarmStart>,
 ) -> Result<(Factors, Outcome, Option<Quality>), FitError> {
     let edge = noise_edge(&problem.data);
+    let kept_ridge = warm.as_ref().map(|warm| warm.noise / warm.sides[0].prior_variance[0]);
     let mut factors = match warm {
-        Some(WarmStart { sides: [u, v], noise }) => {
-            let mut factors = assemble(problem, u.mean, v.mean);
-            set_ridge(&mut factors, noise / u.prior_variance[0]);
-            factors
-        }
-        None => {
-            let mut factors = driver.prepare(|control| start(problem, control))?;
-            set_ridge(&mut factors, UNTUNED_RIDGE * edge);
-            factors
-        }
+        Some(WarmStart { sides: [u, v], .. }) => assemble(problem, u.mean, v.mean),
+        None => driver.prepare(|control| start(problem, control))?,
     };
+    set_ridge(&mut factors, kept_ridge.unwrap_or(UNTUNED_RIDGE * edge));
+    let ridges = kept_ridge.map_or_else(|| RIDGES.map(|share| share * edge).to_vec(), |ridge| vec![ridge]);
     let leg = Leg { stage: Stage::Gaussian, least: 2, most: 20, change: SETTLED, plateau: None };
     let mut quality = None;
     if let Some(held) = driver.holdout().map(|held| held.targets.clone()) {
         let mut trial = factors.clone();
         let mut best = f64::NEG_INFINITY;
-        for ridge in RIDGES {
-            set_ridge(&mut trial, ridge * edge);
+        for ridge in ridges {
+            set_ridge(&mut trial, ridge);
             driver.run(&mut trial, leg, |factors: &mut Factors, control: Control| sweep(problem, factors, control))?;
             let found = evaluate::quality(&trial, &problem.data, &held);
             if found.deep_ndcg > best {

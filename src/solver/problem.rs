@@ -16,6 +16,8 @@ const LEAST_NOISE: f64 = 1e-10;
 /// A fit keeps back no more entries than this, and none if it could spare only fewer than the least.
 const MOST_HELD: usize = 16_384;
 const LEAST_HELD: usize = 200;
+/// A warm start keeps back at most one in this many of its new entries.
+const NEW_PER_HELD: usize = 5;
 const PROBE_ENTRIES: usize = 4096;
 
 pub(super) struct Problem<'a> {
@@ -76,8 +78,8 @@ impl<'a> Problem<'a> {
     }
 
     /// Entries in the data's units. Call it before [`Problem::open_channel`].
-    fn sample(&self, count: usize) -> Sample {
-        let mut sample = self.data.sample(count, self.options.seed);
+    fn sample(&self, count: usize, among: Option<&[usize]>) -> Sample {
+        let mut sample = self.data.sample(count, among, self.options.seed);
         if self.options.task == Task::Implicit {
             sample.targets.values.iter_mut().for_each(|value| *value = f32::from(*value > 0.0));
             sample.weights.clear();
@@ -91,14 +93,16 @@ impl<'a> Problem<'a> {
         // With biases the standardised values have mean zero, and without them there is no offset.
         let power = self.power * self.units.scale.powi(2) + self.units.offset.powi(2);
         let power = (self.is_linear() && self.options.task != Task::Implicit).then_some(power);
-        Watch { given, probe: self.sample(PROBE_ENTRIES), power }
+        Watch { given, probe: self.sample(PROBE_ENTRIES, None), power }
     }
 
     /// Keeps back this share of the entries, if that leaves enough to score on and there are sweeps to spare.
-    pub fn hold_back(&mut self, share: f64) -> Option<Sample> {
-        let count = ((self.data.entries() as f64 * share) as usize).min(MOST_HELD);
+    /// `among` are the numbers of the only entries to choose from.
+    pub fn hold_back(&mut self, share: f64, among: Option<&[usize]>) -> Option<Sample> {
+        let most = among.map_or(MOST_HELD, |among| MOST_HELD.min(among.len() / NEW_PER_HELD));
+        let count = ((self.data.entries() as f64 * share) as usize).min(most);
         let is_worthwhile = !self.data.is_complete() && count >= LEAST_HELD && self.options.max_iterations >= 10;
-        is_worthwhile.then(|| self.sample(count)).inspect(|held| self.data.hold_back(&held.targets))
+        is_worthwhile.then(|| self.sample(count, among)).inspect(|held| self.data.hold_back(&held.targets))
     }
 
     /// Replaces the observations of a channel by their first stand-ins. Returns the noise to start from.

@@ -33,6 +33,8 @@ pub(crate) struct Input<'a> {
 pub(crate) struct WarmStart {
     pub sides: [WarmSide; 2],
     pub noise: f64,
+    /// The numbers of the entries that it has not seen, ascending. No others could judge a fit that starts from it.
+    pub unseen: Vec<usize>,
 }
 
 pub(crate) struct WarmSide {
@@ -62,13 +64,13 @@ pub(crate) fn solve(input: Input, options: &Options, observer: &mut dyn Observer
     let is_implicit = options.task == Task::Implicit;
     let typical_count = is_implicit.then(|| implicit::typical_count(observations.values()));
     let mut problem = Problem::new(observations, options, warm_start.as_ref().map(|(units, _)| *units));
-    let warm = warm_start.and_then(|(units, warm)| problem.accept(units).then_some(warm));
+    let mut warm = warm_start.and_then(|(units, warm)| problem.accept(units).then_some(warm));
     let mut driver = Driver::new(options, observer, started, problem.units, problem.watch(targets));
     let is_ours = matches!(options.algorithm, Algorithm::BigVamp | Algorithm::BigVampPaper);
-    // An earlier model has seen the entries that would be held back, so they could not judge it.
-    let (is_fresh, earlier_noise) = (warm.is_none(), warm.as_ref().map(|warm| warm.noise));
-    let hold_back = |problem: &mut Problem, driver: &mut Driver, share: f64| {
-        if is_fresh && let Some(held) = problem.hold_back(share) {
+    let earlier_noise = warm.as_ref().map(|warm| warm.noise);
+    let mut unseen = warm.as_mut().map(|warm| std::mem::take(&mut warm.unseen));
+    let mut hold_back = |problem: &mut Problem, driver: &mut Driver, share: f64| {
+        if let Some(held) = problem.hold_back(share, unseen.take().as_deref()) {
             driver.hold_back(held);
         }
     };

@@ -21,7 +21,7 @@ pub(super) fn factors(
     let (rows, columns) = problem.data.shape();
     problem.open_channel(first_noise(problem));
     let mut factors = match (warm, problem.options.rank.map(|rank| rank.min(rows).min(columns))) {
-        (Some(WarmStart { sides: [u, v], noise }), _) => {
+        (Some(WarmStart { sides: [u, v], noise, .. }), _) => {
             let mut factors = assemble(problem, u.mean, v.mean, noise);
             (factors.u.variance, factors.v.variance) = (u.variance, v.variance);
             factors.u.set_prior_variance(u.prior_variance.view());

@@ -51,10 +51,11 @@ fn lists_follow_taste_for_trained_and_folded_in_users_at_any_scale() {
 #[test]
 fn a_warm_start_needs_fewer_sweeps() {
     let json = json!({"task": "implicit"});
-    let (earlier, cold) = fit(listed(&plays(230, 1.0)), json.clone());
+    let (earlier, cold) = fit(listed(&plays(170, 1.0)), json.clone());
     let (model, warm) =
         bigvamp::fit(listed(&plays(240, 1.0)), &options(json), Some(&earlier), &mut |_: &Progress| {}).unwrap();
     assert!(warm.converged && warm.iterations < cold.iterations, "{warm:?} {cold:?}");
+    assert!(warm.ndcg.unwrap() > 0.15 && warm.recall.unwrap() > 0.25, "{warm:?}");
     assert!(own_genre_share(&model, |user| Subject::User(user.to_string())) > 0.5);
 }
 

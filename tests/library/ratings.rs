@@ -127,6 +127,20 @@ fn a_warm_start_is_as_good_in_fewer_sweeps() {
 }
 
 #[test]
+fn a_warm_start_is_scored_only_on_entries_that_its_model_has_not_seen() {
+    let (train, test) = stars(500, 300, 25_000);
+    let older: Vec<Entry> = train.iter().rev().copied().filter(|entry| (entry.0 + entry.1) % 5 != 0).collect();
+    let (earlier, _) = fit(listed(&older), json!({}));
+    let refit = |entries: &[Entry]| {
+        bigvamp::fit(listed(entries), &options(json!({})), Some(&earlier), &mut |_: &Progress| {}).unwrap()
+    };
+    let ((model, grown), (_, same)) = (refit(&train), refit(&older));
+    assert_eq!((grown.nrmse_basis, same.nrmse_basis), (Basis::Holdout, Basis::Training));
+    let honest = test_scores(&model, &test).0;
+    assert!((grown.rmse / honest - 1.0).abs() < 0.06 && same.rmse < 0.92 * honest, "{honest} {grown:?} {same:?}");
+}
+
+#[test]
 fn a_warm_start_of_another_kind_is_refused() {
     let data = || matrix(&observe(&low_rank(20, 10, 2), 0.8, 20.0));
     let (earlier, _) = fit(data(), json!({"biases": false, "rank": 2}));

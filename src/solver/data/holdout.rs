@@ -13,17 +13,16 @@ pub(crate) struct Sample {
 }
 
 impl Data {
-    /// `count` entries, or all if there are fewer, in order and evenly spread.
-    pub fn sample(&self, count: usize, seed: u64) -> Sample {
-        let total = match self {
-            Self::Complete(matrix) => matrix.cells(),
-            Self::Sparse { by_row, .. } => by_row.matrix.values.len(),
-        };
+    /// `count` entries, or all if there are fewer, in order and evenly spread. Call it while all are in use.
+    /// `among` are the ascending numbers of the only entries to choose from.
+    pub fn sample(&self, count: usize, among: Option<&[usize]>, seed: u64) -> Sample {
+        let total = among.map_or(self.entries(), <[usize]>::len);
         let (count, mut rng, mut sample) = (count.min(total), seeded(seed, count as u64), Sample::default());
         let border = |stratum: usize| (stratum as u128 * total as u128 / count as u128) as usize;
         let mut row = 0;
         for stratum in 0..count {
             let at = rng.random_range(border(stratum)..border(stratum + 1));
+            let at = among.map_or(at, |among| among[at]);
             let (column, value) = match self {
                 Self::Complete(matrix) => {
                     let column = at % matrix.shape().1;
@@ -107,7 +106,7 @@ mod tests {
         let entries = Observations::Dense(normal_table(30, 20, 0).view().to_owned()).into_sparse();
         let mut data = Data::new(Observations::Sparse(entries), false);
         let all = in_use(&mut data, Axis::Rows);
-        let held = data.sample(250, 1).targets;
+        let held = data.sample(250, None, 1).targets;
         data.hold_back(&held);
         let gone = (0..250).map(|at| (held.rows[at], held.columns[at], held.values[at].to_bits())).collect();
         for axis in Axis::BOTH {
