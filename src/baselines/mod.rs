@@ -8,12 +8,13 @@ mod entries;
 mod low_rank;
 mod method;
 mod printed;
+mod runner;
 
 use crate::channel::Channel;
 use crate::matrix::Observations;
 use crate::prior::{Estimator, Prior};
 use crate::solver::{Algorithm, Comparison, FitError, Handover, Options, Stepper};
-use method::Runner;
+use runner::Runner;
 
 /// Refuses, by name, what the chosen algorithm cannot do.
 pub(crate) fn check(options: &Options, observations: &Observations) -> Result<(), FitError> {

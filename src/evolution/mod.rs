@@ -7,10 +7,12 @@ mod curve;
 mod diagram;
 mod paper;
 mod question;
+mod sweep;
 mod system;
 #[cfg(test)]
 mod tests;
 
 pub(crate) use answer::{Answer, Phase, answer};
-pub(crate) use diagram::{Diagram, DiagramQuestion};
+pub(crate) use diagram::Diagram;
 pub(crate) use question::{Method, Question, Refusal};
+pub(crate) use sweep::DiagramQuestion;

@@ -42,7 +42,7 @@ impl Factor {
     }
 
     /// Changes the rank, and keeps the table where it still holds.
-    pub fn with_rank(&mut self, prior: &Prior, rank: u64) {
+    pub fn set_rank(&mut self, prior: &Prior, rank: u64) {
         if self.rank != rank as f64 {
             let table = self.structure.take().filter(|_| !prior.couples_entries());
             *self = Self::new(prior, rank);

@@ -6,9 +6,8 @@ use ndarray::Array2;
 
 use super::parsed::{Cells, Parsed};
 use super::table::{Batch, Cell, Entries, Entry, Id, narrow};
-use super::{DataReport, Dataset, Limits, ReadError, ReadOptions, Sources, read};
+use super::{DataReport, Dataset, Limits, ReadError, ReadOptions, Sources, Task, read};
 use crate::matrix::Duplicates;
-use crate::solver::Task;
 
 impl Dataset {
     /// Reads a file in any supported format.

@@ -28,7 +28,7 @@ mod table;
 mod tests;
 mod text;
 
-use crate::matrix::Targets;
+use crate::solver::Task;
 pub use dataset::Dataset;
 pub(crate) use dataset::Features;
 pub use error::ReadError;

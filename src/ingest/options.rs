@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use super::Limits;
+use super::{Limits, Task};
 use crate::matrix::Duplicates;
 
 /// A file format. Any of them may be gzipped.
@@ -100,6 +100,16 @@ pub struct ReadOptions {
 }
 
 impl ReadOptions {
+    /// The rule for a cell that is given twice.
+    pub(crate) fn duplicates_for(&self, task: Task) -> Duplicates {
+        self.duplicates.unwrap_or(if task == Task::Implicit { Duplicates::Sum } else { Duplicates::Last })
+    }
+
+    /// The fields that the options name.
+    pub(super) fn fields(&self) -> impl Iterator<Item = &Field> {
+        [&self.row_field, &self.column_field, &self.value_field, &self.weight_field].into_iter().flatten()
+    }
+
     /// Whether `layout` says that each line is an entry.
     pub(super) fn lists_entries(&self) -> bool {
         matches!(self.layout, Some(Layout::Triples | Layout::Edges))

@@ -6,8 +6,8 @@ use ndarray::Array2;
 use rayon::prelude::*;
 
 use super::table::{excerpt, simplified};
-use super::{DataReport, Dataset, Format, Ids, Limits, ReadError, Targets};
-use crate::matrix::{Duplicates, Observations, Sparse, Triples};
+use super::{DataReport, Dataset, Format, Ids, Limits, ReadError};
+use crate::matrix::{Duplicates, Observations, Sparse, Targets, Triples};
 
 #[derive(Debug)]
 pub(super) enum Cells {

@@ -9,11 +9,10 @@ use super::parsed::Parsed;
 use super::source::Source;
 use super::table::MatrixSink;
 use super::{
-    DataReport, Dataset, Format, Layout, Limits, ReadError, ReadOptions, Request, Sources, Targets, TargetsReport,
+    DataReport, Dataset, Format, Layout, Limits, ReadError, ReadOptions, Request, Sources, TargetsReport, Task,
 };
 use super::{features, graph, json, market, npz, parquet, text};
-use crate::matrix::{Duplicates, Observations};
-use crate::solver::Task;
+use crate::matrix::{Observations, Targets};
 
 /// Reads all the files of a job, on the current rayon pool. The task decides what a line without a value means.
 pub(crate) fn read(
@@ -29,9 +28,7 @@ pub(crate) fn read(
     if options.layout.map_or(task == Task::Clustering && graph::is_likely(&report), |layout| layout == Layout::Edges) {
         parsed = graph::undirected(parsed, limits, &mut report)?;
     }
-    let duplicates =
-        options.duplicates.unwrap_or(if task == Task::Implicit { Duplicates::Sum } else { Duplicates::Last });
-    let mut dataset = parsed.into_dataset(duplicates, report, limits)?;
+    let mut dataset = parsed.into_dataset(options.duplicates_for(task), report, limits)?;
 
     // The other files get the memory that the entries leave.
     let max_memory = limits.max_memory.saturating_sub(2 * size_of_val(dataset.observations.values()) as u64);

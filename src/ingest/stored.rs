@@ -5,8 +5,8 @@ use std::io::{self, Read, Write};
 use ndarray::Array2;
 
 use super::binary::{damaged, read_array, read_json, read_value, write_array, write_json, write_value};
-use super::{Dataset, Features, Ids, Targets};
-use crate::matrix::{Observations, Sparse};
+use super::{Dataset, Features, Ids};
+use crate::matrix::{Observations, Sparse, Targets};
 
 const MAGIC: [u8; 8] = *b"BVAMPDAT";
 const VERSION: u32 = 1;

@@ -9,8 +9,7 @@ use uuid::Uuid;
 
 use super::{Code, Problem, fields};
 use crate::ingest::ReadOptions;
-use crate::matrix::Duplicates;
-use crate::solver::{Options, Task};
+use crate::solver::Options;
 
 const MAX_NAME_BYTES: usize = 128;
 
@@ -60,11 +59,7 @@ impl Spec {
         let [options, reading, links] = groups.map(Value::Object);
         let options = fields::parse::<Options>(options)?.resolved()?;
         let mut reading: ReadOptions = fields::parse(reading)?;
-        reading.duplicates.get_or_insert(if options.task == Task::Implicit {
-            Duplicates::Sum
-        } else {
-            Duplicates::Last
-        });
+        reading.duplicates = Some(reading.duplicates_for(options.task));
         let Links { warm_start, publish_as } = fields::parse(links)?;
         if let Some(name) = &publish_as {
             check_name("`publish_as`", name)?;
@@ -129,7 +124,7 @@ mod tests {
     fn a_stored_spec_reads_back_the_same() {
         let spec =
             from_query("task=implicit&delimiter=;&row_field=2&seed=18446744073709551615&warm_start=shop").unwrap();
-        assert_eq!(spec.reading.duplicates, Some(Duplicates::Sum));
+        assert_eq!(spec.reading.duplicates, Some(crate::matrix::Duplicates::Sum));
         assert_eq!(from_json(json!(spec)).unwrap(), spec);
     }
 

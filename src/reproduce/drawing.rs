@@ -6,7 +6,7 @@ use rayon::prelude::*;
 
 use super::{Figure, Plot};
 use crate::chart::{HeatMap, LineChart, Series, Stroke};
-use crate::evolution::{self, DiagramQuestion};
+use crate::evolution::{self, Diagram};
 use crate::prior::Prior;
 use crate::solver::{Algorithm, FitError};
 
@@ -120,7 +120,7 @@ impl Figure {
     }
 
     fn phases(&self) -> Result<Drawing, Box<dyn Error>> {
-        let diagram = DiagramQuestion::around(self.case.question(0.0)).answer()?;
+        let diagram = Diagram::around(self.case.question(0.0))?;
         let mut csv = String::from("rank,SNR (dB),NRMSE,phase\n");
         for (row, snr_db) in diagram.y.values.iter().enumerate() {
             for (column, rank) in diagram.x.values.iter().enumerate() {

@@ -118,7 +118,7 @@ fn sparse_input_never_costs_rows_times_columns() {
     for algorithm in [BigVampPaper, BigAmp] {
         let options = crate::Options { algorithm, rank: Some(1), max_iterations: 2, ..Default::default() };
         let data = crate::Dataset::from_observations(Observations::Sparse(entries.clone()));
-        let (_, summary) = crate::fit(data, &options, None, &mut |_: &crate::Progress| {}).unwrap();
+        let (_, summary) = crate::model::fit(data, &options, None, &mut |_: &crate::solver::Progress| {}).unwrap();
         assert!(summary.nrmse.is_finite());
     }
 }

@@ -1,6 +1,7 @@
 //! Collects entries, and numbers their ids in order of first appearance.
 
-use super::{Entry, Id};
+use std::borrow::Cow;
+
 use crate::ingest::ids::plain_number;
 use crate::ingest::parsed::{Cells, Parsed};
 use crate::ingest::{DataReport, Ids, Layout, Limits, ReadError};
@@ -9,6 +10,22 @@ use crate::matrix::Triples;
 /// Integer ids below this are looked up in an array, which takes 32 MB at most. Others are hashed.
 const SMALL_IDS: u32 = 1 << 23;
 const UNSEEN: u32 = u32::MAX;
+
+/// An id that came as an integer is not spelled out for every entry.
+#[derive(Debug)]
+pub(crate) enum Id<'a> {
+    Integer(i64),
+    Text(Cow<'a, str>),
+}
+
+/// One line of a table of triples.
+#[derive(Debug)]
+pub(crate) struct Entry<'a> {
+    pub row: Id<'a>,
+    pub column: Id<'a>,
+    pub value: f32,
+    pub weight: Option<f32>,
+}
 
 /// The ids of one side of a batch. A key is a small integer id itself, or [`SMALL_IDS`] plus a position in `names`.
 #[derive(Debug, Default, PartialEq)]

@@ -1,6 +1,6 @@
 //! Whether a table lists entries or is the matrix itself.
 
-use super::{Profile, is_id_name, names_both_ids, simplified};
+use super::{Profile, is_id_name, is_index_name, names_both_ids};
 use crate::ingest::{Layout, ReadError, Request};
 
 /// Tables of numbers that are wider than this are grids, unless their header says otherwise.
@@ -14,8 +14,7 @@ pub(crate) fn choose_layout(
     warnings: &mut Vec<String>,
 ) -> Result<Layout, ReadError> {
     let options = request.options;
-    let fields = [&options.row_field, &options.column_field, &options.value_field, &options.weight_field];
-    let names_a_field = fields.iter().any(|field| field.is_some());
+    let names_a_field = options.fields().next().is_some();
     match options.layout {
         Some(Layout::Grid) if names_a_field => {
             Err(ReadError::Invalid("a grid has no fields to name; leave out `layout` or the `*_field` options".into()))
@@ -52,10 +51,6 @@ pub(crate) fn label_column(names: Option<&[String]>, profiles: &[Profile], row_l
     };
     let found = profiles.iter().position(Profile::is_text).or_else(by_name);
     row_labels.map_or(found, |wanted| wanted.then_some(found.unwrap_or(0)))
-}
-
-fn is_index_name(name: &str) -> bool {
-    matches!(&*simplified(name), "" | "unnamed0" | "index" | "indexlevel0")
 }
 
 fn guess(

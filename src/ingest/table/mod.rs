@@ -4,18 +4,20 @@ mod cell;
 mod entries;
 mod grid;
 mod layout;
+mod names;
 mod number;
 mod profile;
 mod roles;
 mod sink;
 
 pub(super) use cell::{Cell, excerpt};
-pub(super) use entries::{Batch, Entries};
+pub(super) use entries::{Batch, Entries, Entry, Id};
 pub(super) use grid::Grid;
 pub(super) use layout::{choose_layout, label_column};
+pub(super) use names::{field_label, is_id_name, is_index_name, names_both_ids, simplified};
 pub(super) use number::{Decimal, narrow};
 pub(super) use profile::Profile;
-pub(super) use roles::{Entry, Id, Roles, is_id_name, names_both_ids, simplified};
+pub(super) use roles::Roles;
 pub(super) use sink::{LineSink, MatrixSink};
 
 /// The most columns that a table may have.

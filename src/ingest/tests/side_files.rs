@@ -1,6 +1,6 @@
 use super::files::floats;
 use super::*;
-use crate::ingest::Targets;
+use crate::matrix::Targets;
 
 const DATA: &[u8] = b"user,item,rating\na,1,5\na,2,3\nb,3,4\n";
 

@@ -122,9 +122,10 @@ impl<'s, 'a> Judge<'s, 'a> {
 
     fn is_header(&self, at: usize, options: &ReadOptions, report: &mut DataReport) -> bool {
         let line = &self.lines[at];
-        let fields = [&options.row_field, &options.column_field, &options.value_field, &options.weight_field];
         let is_wanted = |cell: &Cell<'_>| {
-            fields.iter().any(|field| matches!(field, Some(Field::Name(name)) if cell.is_word() && name.eq_ignore_ascii_case(&cell.text())))
+            let is_named =
+                |field: &Field| matches!(field, Field::Name(name) if name.eq_ignore_ascii_case(&cell.text()));
+            cell.is_word() && options.fields().any(is_named)
         };
         if self.lacks_corner(at)
             || line.iter().any(is_wanted)
