@@ -1,14 +1,13 @@
 //! From a list of edges to a graph's symmetric matrix.
 
 use super::parsed::{Cells, Parsed};
-use super::table::{is_id_name, simplified};
+use super::table::{is_id_name, is_source_name};
 use super::{DataReport, Layout, Limits, ReadError};
 
 /// Whether a table has no values, and its ids are not named as two kinds of thing, like users and items.
 pub(super) fn is_likely(report: &DataReport) -> bool {
     report.fields.as_ref().is_some_and(|fields| {
-        let is_source = ["source", "src", "from"].iter().any(|name| simplified(&fields.row).starts_with(name));
-        fields.value.is_none() && (is_source || !is_id_name(&fields.row) || fields.row.len() == 1)
+        fields.value.is_none() && (is_source_name(&fields.row) || !is_id_name(&fields.row) || fields.row.len() == 1)
     })
 }
 

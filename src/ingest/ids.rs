@@ -66,6 +66,11 @@ impl Ids {
         (0..self.len() as u32).map(|position| self.name(position))
     }
 
+    /// The ids that are more than their position.
+    pub(super) fn named(&self) -> impl Iterator<Item = &str> {
+        (0..self.ends.len() as u32).map(|at| slice(&self.text, &self.ends, at))
+    }
+
     /// The position of an id, which is added at the end if it is new.
     pub(crate) fn intern(&mut self, id: &str) -> u32 {
         self.find(id).unwrap_or_else(|| {

@@ -7,6 +7,7 @@ pub(crate) mod binary;
 mod constructors;
 mod coordinates;
 mod dataset;
+mod doubts;
 mod error;
 mod features;
 mod graph;

@@ -84,9 +84,7 @@ impl<R: Read> Npy<R> {
             ('f', 2) => self.read(count, |bytes| T::real(f16::from_le_bytes(bytes).into())),
             ('f', 4) => self.read(count, |bytes| T::real(f32::from_le_bytes(bytes).into())),
             ('f', 8) => self.read(count, |bytes| T::real(f64::from_le_bytes(bytes))),
-            ('f', 16) => {
-                Err(ReadError::Invalid("numpy.longdouble differs between machines; save the array as float64".into()))
-            }
+            ('f', 16) => self.read_extended(count),
             ('c', _) => Err(ReadError::Invalid("the array is complex; send its real part or its magnitude".into())),
             (kind, _) => Err(ReadError::Invalid(format!(
                 "the array's type {} is not a real number; convert it with astype(float)",
@@ -98,7 +96,7 @@ impl<R: Read> Npy<R> {
     fn read<const SIZE: usize, T: Item>(
         &mut self,
         count: usize,
-        convert: impl Fn([u8; SIZE]) -> T,
+        mut convert: impl FnMut([u8; SIZE]) -> T,
     ) -> Result<Vec<T>, ReadError> {
         let (mut items, mut chunk) = (Vec::new(), vec![[0; SIZE]; CHUNK_ITEMS]);
         let mut places = (self.is_fortran && self.shape.len() > 1).then(|| FortranPlaces::new(&self.shape));
@@ -110,15 +108,15 @@ impl<R: Read> Npy<R> {
             if self.is_big_endian {
                 chunk.iter_mut().for_each(|bytes| bytes.reverse());
             }
-            let converted = || chunk.iter().map(|&bytes| convert(bytes));
             // Without an early exit, the check vectorises.
-            if !converted().fold(true, |all, item| all & item.is_usable()) {
-                let at = first + converted().take_while(T::is_usable).count();
+            if !chunk.iter().fold(true, |all, &bytes| all & convert(bytes).is_usable()) {
+                let at = first + chunk.iter().take_while(|&&bytes| convert(bytes).is_usable()).count();
                 return Err(ReadError::Invalid(T::COMPLAINT.into()).at(self.place(at as u64)));
             }
+            let converted = chunk.iter().map(|&bytes| convert(bytes));
             match &mut places {
-                Some(places) => converted().for_each(|item| items[places.next()] = item),
-                None => items.extend(converted()),
+                Some(places) => converted.for_each(|item| items[places.next()] = item),
+                None => items.extend(converted),
             }
         }
         // Reaching the end is what makes gzip and zip verify their checksums.
@@ -126,6 +124,31 @@ impl<R: Read> Npy<R> {
             return Err(ReadError::Invalid("more bytes follow the array; send one array in a file".into()));
         }
         Ok(items)
+    }
+
+    /// `numpy.longdouble`, where it is x86's 80 bits. Other machines give the same name to other formats.
+    fn read_extended<T: Item>(&mut self, count: usize) -> Result<Vec<T>, ReadError> {
+        let (mut has_numbers, mut has_others) = (false, false);
+        let items = self.read(count, |bytes| {
+            let bits = u128::from_le_bytes(bytes);
+            let (mantissa, exponent) = (bits as u64, i32::from((bits >> 64) as u16 & 0x7fff));
+            let size = match (exponent, mantissa >> 63) {
+                (0, _) if mantissa == 0 => return T::real(0.0),
+                (0, _) | (_, 0) => {
+                    has_others = true;
+                    0.0
+                }
+                (0x7fff, _) if mantissa << 1 != 0 => f64::NAN,
+                _ => libm::ldexp(mantissa as f64, exponent - 16383 - 63),
+            };
+            has_numbers = true;
+            T::real(if bits >> 79 & 1 == 1 { -size } else { size })
+        });
+        // Round numbers of 128 bits look like zeros with padding.
+        if self.is_big_endian || has_others || items.is_ok() && !has_numbers {
+            return Err(ReadError::Invalid("this numpy.longdouble is not x86's; save the array as float64".into()));
+        }
+        items
     }
 
     #[cold]

@@ -3,6 +3,7 @@
 use std::fs::File;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
+use parquet::basic::ConvertedType;
 use parquet::column::reader::{ColumnReader, ColumnReaderImpl};
 use parquet::data_type::DataType;
 use parquet::errors::ParquetError;
@@ -47,7 +48,9 @@ fn read_groups(file: File, limits: &Limits, sink: &mut impl LineSink) -> Result<
             let rows = left.min(batch_rows);
             let mut batches = Vec::new();
             for (at, (reader, column)) in readers.iter_mut().zip(columns).enumerate() {
-                let is_read = sink.wants(at) && column.max_rep_level() == 0;
+                // The library panics on an interval, which is neither an id nor a value.
+                let is_plain = column.max_rep_level() == 0 && column.converted_type() != ConvertedType::INTERVAL;
+                let is_read = is_plain && sink.wants(at);
                 batches.push(if is_read { read_cells(reader, column, rows)? } else { Vec::new() }.into_iter());
             }
             for _ in 0..rows {

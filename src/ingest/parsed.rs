@@ -5,8 +5,8 @@ use std::time::Instant;
 use ndarray::Array2;
 use rayon::prelude::*;
 
-use super::table::{excerpt, simplified};
-use super::{DataReport, Dataset, Format, Ids, Limits, ReadError};
+use super::table::excerpt;
+use super::{DataReport, Dataset, Format, Ids, Limits, ReadError, doubts};
 use crate::matrix::{Duplicates, Observations, Sparse, Targets, Triples};
 
 #[derive(Debug)]
@@ -67,7 +67,8 @@ impl Parsed {
         if observations.values().is_empty() {
             return Err(ReadError::no_entries());
         }
-        report.warnings.extend([("row", &row_ids), ("column", &column_ids)].into_iter().filter_map(totals_warning));
+        report.warnings.extend(doubts::about_ids("row", &row_ids).chain(doubts::about_ids("column", &column_ids)));
+        report.warnings.extend(doubts::about_values(observations.values()));
         let assembly_seconds = began.elapsed().as_secs_f64();
         Ok(Dataset { assembly_seconds, ..Dataset::new(observations, row_ids, column_ids, report) })
     }
@@ -88,15 +89,6 @@ impl Parsed {
         translate(&mut targets.columns, &self.column_ids, &dataset.column_ids);
         Ok(targets)
     }
-}
-
-/// Spreadsheets and pivot tables end with sums, which would spoil a fit. They could also be data, so they stay.
-fn totals_warning((side, ids): (&str, &Ids)) -> Option<String> {
-    let last = ids.name(ids.len().checked_sub(1)? as u32);
-    let is_total =
-        matches!(&*simplified(&last), "total" | "totals" | "grandtotal" | "sum" | "all" | "average" | "mean");
-    is_total
-        .then(|| format!("the last {side}, {}, was read as data; remove it if it sums up the others", excerpt(&last)))
 }
 
 fn translate(positions: &mut [u32], from: &Ids, to: &Ids) {

@@ -13,7 +13,7 @@ use super::{Format, Limits, ReadError};
 const HEAD_BYTES: u64 = 4096;
 
 /// Files that people send by mistake, by their first bytes.
-const UNSUPPORTED: [(&[u8], &str); 9] = [
+const UNSUPPORTED: [(&[u8], &str); 14] = [
     (b"BZh91AY", "packed with bzip2; unpack it, or use gzip"),
     (b"\xfd7zXZ", "packed with xz; unpack it, or use gzip"),
     (b"\x28\xb5\x2f\xfd", "packed with zstd; unpack it, or use gzip"),
@@ -22,6 +22,11 @@ const UNSUPPORTED: [(&[u8], &str); 9] = [
     (b"\x89HDF", "HDF5; save the matrix as .npy, .npz or Parquet"),
     (b"MATLAB ", "a MATLAB file; save the matrix as CSV or Matrix Market"),
     (b"ARROW1", "Arrow or Feather; save the table as Parquet"),
+    (b"\x80\x04\x95", "a Python pickle; save the table as Parquet, or the matrix as .npy"),
+    (b"\x80\x05\x95", "a Python pickle; save the table as Parquet, or the matrix as .npy"),
+    (b"X\n\0\0\0", "an R object; save it with write.csv"),
+    (b"\xff\xfe\0\0", "UTF-32 text; save it as UTF-8"),
+    (b"version https://git-lfs", "a Git LFS pointer; fetch the data with `git lfs pull`"),
     (b"SQLite format", "a SQLite database; export the table as CSV"),
 ];
 
@@ -134,7 +139,7 @@ fn recognise(head: &[u8]) -> Result<Format, ReadError> {
         _ if text.lines().find(|line| !is_remark(line)).is_some_and(opens_json) => {
             Err(ReadError::Invalid("JSON cannot have comments; remove the lines above it".into()))
         }
-        _ if text.chars().filter(|letter| matches!(letter, '\0'..='\x08')).count() * 50 > text.len() + 50 => {
+        _ if text.chars().filter(|letter| matches!(letter, '\0' | '\x02'..='\x08')).count() * 50 > text.len() + 50 => {
             Err(ReadError::Invalid(
                 "the file is binary, and not .npy, .npz or Parquet; save it in one of those formats or as CSV".into(),
             ))

@@ -7,6 +7,7 @@ use encode::encode;
 use table::Table;
 
 use super::source::Source;
+use super::table::{Cell, MOST_LISTED, Profile};
 use super::{Features, FeaturesReport, Format, Ids, Limits, ReadError};
 use crate::matrix::{Duplicates, Triples};
 
@@ -29,10 +30,13 @@ pub(super) fn read(
 
     let known = ids.len();
     let place = |line: usize| move |error: ReadError| error.at(format_args!("record {}", line + 1));
-    let cells = table.columns[id_column].iter().enumerate();
-    let positions = cells
-        .map(|(line, id)| Ok(ids.intern(&id.id().map_err(place(line))?)))
-        .collect::<Result<Vec<_>, ReadError>>()?;
+    let cells = &table.columns[id_column];
+    let is_pointed = Profile::of(cells.iter()).is_pointed();
+    let position = |(line, cell): (usize, &Cell<'_>)| {
+        let is_as_in_data = !is_pointed || ids.find(&cell.text()).is_some();
+        Ok(ids.intern(&if is_as_in_data { cell.id() } else { cell.unpointed_id() }.map_err(place(line))?))
+    };
+    let positions = cells.iter().enumerate().map(position).collect::<Result<Vec<_>, ReadError>>()?;
     limits.check_shape(ids.len() as u64, 0)?;
     let mut distinct = positions.clone();
     distinct.sort_unstable();
@@ -70,7 +74,7 @@ pub(super) fn read(
             )));
         }
     }
-    report.skipped.truncate(100);
+    report.skipped.truncate(MOST_LISTED);
     if names.is_empty() {
         return Err(ReadError::Invalid(format!(
             "no field beside the ids holds numbers, dates or categories ({})",

@@ -1,8 +1,10 @@
 //! A features file as it stands: its header, its cells and the field with its ids.
 
+use std::cmp::Reverse;
+
 use crate::ingest::npy::Npy;
 use crate::ingest::source::Source;
-use crate::ingest::table::{Cell, LineSink, field_label, is_id_name};
+use crate::ingest::table::{Cell, LineSink, Profile, field_label, is_id_name, is_index_name};
 use crate::ingest::{DataReport, Format, Ids, Limits, ReadError, ReadOptions, json, parquet, text};
 
 /// A whole file, column by column.
@@ -23,14 +25,16 @@ impl Table {
         let (mut table, options, mut report) = (empty(), ReadOptions::default(), DataReport::default());
         match source.format {
             Format::Csv | Format::Json => {
-                table = text::with_text(source, &options, &mut report, |decoder, _| {
+                let titles;
+                (table, titles) = text::with_text(source, &options, &mut report, |decoder, _| {
                     let mut table = empty();
-                    match source.format {
-                        Format::Json => json::read_lines(source, decoder, &options, &mut table)?,
+                    let titles = match source.format {
+                        Format::Json => json::read_lines(source, decoder, &options, &mut table).map(|()| 0)?,
                         _ => text::read_lines(decoder, &mut table)?,
-                    }
-                    Ok(table)
+                    };
+                    Ok((table, titles))
                 })?;
+                warnings.extend((titles > 0).then(|| format!("skipped {titles} line(s) above the table")));
             }
             Format::Parquet => parquet::read_lines(source.file()?, limits, &mut table)?,
             Format::Npy => Npy::open(source.stream()?)?.into_lines(true, limits, &mut table)?,
@@ -49,13 +53,14 @@ impl Table {
         if table.columns.is_empty() { Err(ReadError::no_entries()) } else { Ok(table) }
     }
 
-    /// The first line is a header if it does not begin with an id, and none of its cells is like those below it.
+    /// The first line is a header if it does not begin with an id, and its cells are unlike those below it.
     pub fn take_header(&mut self, ids: &Ids) {
         let corner = &self.columns[0][0];
         let is_name =
             |column: &Vec<Cell<'_>>| column[0].is_empty() || column[0].is_word() && !column[1..].contains(&column[0]);
         let has_named_ids = corner.is_empty() || corner.text().len() > 1 && is_id_name(&corner.text());
-        if ids.find(&corner.text()).is_none() && (has_named_ids || self.columns.iter().all(is_name)) {
+        let heads_numbers = corner.is_word() && !self.columns[0][1..].iter().any(Cell::is_word);
+        if ids.find(&corner.text()).is_none() && (has_named_ids || heads_numbers || self.columns.iter().all(is_name)) {
             self.names = self.columns.iter_mut().map(|column| column.remove(0).text().into_owned()).collect();
         }
     }
@@ -64,19 +69,35 @@ impl Table {
         field_label(&self.names, at)
     }
 
-    /// Among the columns that hold ids of the data: the best one with a name for ids, else the first.
+    /// The field that holds most of the data's ids, of those that have a name for ids or else of the unique ones.
     pub fn id_column(&self, ids: &Ids) -> Result<usize, ReadError> {
         let matches = |at: usize| {
-            let found = self.columns[at].iter().filter_map(|cell| ids.find(&cell.id().ok()?));
+            let found = self.columns[at]
+                .iter()
+                .filter_map(|cell| ids.find(&cell.id().ok()?).or_else(|| ids.find(&cell.unpointed_id().ok()?)));
             found.collect::<foldhash::HashSet<_>>().len()
         };
-        let named = (0..self.columns.len()).rev().filter(|&at| self.names.get(at).is_some_and(|name| is_id_name(name)));
-        let best = named.map(|at| (matches(at), at)).filter(|&(count, _)| count > 0).max_by_key(|&(count, _)| count);
-        best.map(|(_, at)| at).or_else(|| (matches(0) > 0).then_some(0)).ok_or_else(|| {
-            ReadError::Invalid(
-                "none of its ids is in the data; put the ids in the first column, or call theirs `id`".into(),
-            )
-        })
+        let best = |candidates: &mut dyn Iterator<Item = usize>| {
+            let counted = candidates.map(|at| (matches(at), Reverse(at))).filter(|&(count, _)| count > 0);
+            counted.max().map(|(count, Reverse(at))| (count, at))
+        };
+        let is_named = |at: usize, is_kind: fn(&str) -> bool| self.names.get(at).is_some_and(|name| is_kind(name));
+        let is_unique = |at: &usize| Profile::of(self.columns[*at].iter()).is_unique();
+        let all = 0..self.columns.len();
+        let unnamed = || {
+            // Line numbers and small numbers match numeric ids by chance, so such a first field can be outdone.
+            let first = best(&mut all.clone().take(1));
+            let is_doubtful = first.is_none() || is_named(0, is_index_name) || !is_unique(&0);
+            let other = is_doubtful.then(|| best(&mut all.clone().skip(1).filter(is_unique))).flatten();
+            first.max(other)
+        };
+        best(&mut all.clone().filter(|&at| is_named(at, is_id_name))).or_else(unnamed).map(|(_, at)| at).ok_or_else(
+            || {
+                ReadError::Invalid(
+                    "none of its ids is in the data; put the ids in the first column, or call theirs `id`".into(),
+                )
+            },
+        )
     }
 }
 

@@ -19,7 +19,7 @@ use super::{DataReport, Layout, ReadError, ReadOptions};
 
 const OPTIONS_ALLOWANCE: (usize, &str) = (
     1 << 20,
-    "the fields beside the data take more than 1 MiB; put the data in `entries` or `matrix`, \
+    "the fields beside the data take more than 1 MiB; put the data in `entries` or `matrix`, or send an array of records, \
      and send `validation` and `truth` as files of their own",
 );
 const NO_DATA: &str =
@@ -80,9 +80,10 @@ fn parse_objects<S: LineSink>(
         return parser.end();
     }
     let is_record = options.row_field.is_some() || names_both_ids(&fields.keys().collect::<Vec<_>>());
-    if fields.values().all(Value::is_object) && !fields.is_empty() {
+    if fields.values().all(|field| field.is_object() || field.is_array()) && !fields.is_empty() {
         return Err(de::Error::custom(
-            "the table is stored column by column; in pandas, use to_json(orient=\"records\")",
+            "the JSON object is not a job or a record; send an array of records, as to_json(orient=\"records\") writes in pandas, \
+                 or put the data in `entries` or `matrix`",
         ));
     }
     if !is_record && parser.end().is_ok() {

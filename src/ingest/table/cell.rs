@@ -11,7 +11,7 @@ const MAX_ID_BYTES: usize = 1024;
 /// From here on a float no longer tells neighbouring integers apart.
 const EXACT_INTEGERS: f64 = (1u64 << 53) as f64;
 
-const MISSING_WORDS: [&str; 11] = ["", "na", "n/a", "nan", "null", "none", "#n/a", "<na>", "\\n", "?", "-"];
+const MISSING_WORDS: [&str; 12] = ["", "na", "n/a", "nan", "null", "none", "#n/a", "<na>", "\\n", "?", "-", "."];
 
 #[derive(Debug, Clone, Default, PartialEq)]
 pub(crate) enum Cell<'a> {
@@ -119,6 +119,29 @@ impl Cell<'_> {
             }
             _ => Ok(self.text()),
         }
+    }
+
+    /// Whether the cell is a whole number that is written as a float, like `12.0`, `12,0` or `1.2e+01`.
+    /// A spreadsheet's `1.23457E+11` is not, since it has lost digits.
+    pub fn is_pointed(&self) -> bool {
+        let has_point = |text: &str| text.contains('.') && !text.contains("E+") || text.ends_with(",0");
+        matches!(self, Self::Text(text) if has_point(text))
+            && self.any_number().is_some_and(|number| number.fract() == 0.0)
+    }
+
+    /// The id, in a field whose integers were saved as floats.
+    pub fn unpointed_id(&self) -> Result<Cow<'_, str>, ReadError> {
+        match self.any_number().filter(|_| self.is_pointed()) {
+            Some(number) => Ok(Cell::Real(number).id()?.into_owned().into()),
+            None => self.id(),
+        }
+    }
+
+    /// Whether the cell is a date with a time of day, like `2024-01-31 12:00` or `1/31/2024 9:30`.
+    pub fn is_time(&self) -> bool {
+        let Self::Text(text) = self else { return false };
+        let is_date = |date: &str| date.split(['-', '/', '.']).map(|part| part.parse::<u16>().is_ok()).eq([true; 3]);
+        text.split_once([' ', 'T']).is_some_and(|(date, time)| time.contains(':') && is_date(date))
     }
 
     fn excerpt(&self) -> String {

@@ -1,6 +1,6 @@
 //! Whether a table lists entries or is the matrix itself.
 
-use super::{Profile, is_id_name, is_index_name, names_both_ids};
+use super::{Profile, excerpt, field_label, is_id_name, is_index_name, names_both_ids};
 use crate::ingest::{Layout, ReadError, Request};
 
 /// Tables of numbers that are wider than this are grids, unless their header says otherwise.
@@ -27,30 +27,62 @@ pub(crate) fn choose_layout(
         None if matches!(profiles, [only] if only.is_text()) => Err(ReadError::Invalid(
             "the table has a single column, of text; set `delimiter` if its lines have several cells".into(),
         )),
-        None => guess(names, profiles, request.may_lack_values, warnings).ok_or_else(|| {
-            ReadError::Invalid(format!(
+        None => match guess(names, profiles, request.may_lack_values, warnings) {
+            Some(Layout::Grid) if resembles_entries(profiles) => {
+                warnings
+                    .push("the table was read as a grid; set `layout` to `triples` if each line is one entry".into());
+                Ok(Layout::Grid)
+            }
+            Some(layout) => Ok(layout),
+            None => Err(ReadError::Invalid(format!(
                 "this table of {} column(s) could be a grid of values or a list of row id, column id and value; \
                  set `layout` to `grid` or `triples`",
                 profiles.len()
-            ))
-        }),
+            ))),
+        },
     }
 }
 
 /// The column of a grid that names its rows.
-pub(crate) fn label_column(names: Option<&[String]>, profiles: &[Profile], row_labels: Option<bool>) -> Option<usize> {
-    let is_label = |name: &String| is_index_name(name) || name.len() > 1 && is_id_name(name);
+pub(crate) fn label_column(
+    names: Option<&[String]>,
+    profiles: &[Profile],
+    row_labels: Option<bool>,
+    warnings: &mut Vec<String>,
+) -> Option<usize> {
     let names = names.unwrap_or_default();
-    let is_number = |name: &String| name.parse::<f64>().is_ok();
-    let heads_numbers = names.len() > 1 && !is_number(&names[0]) && names[1..].iter().all(is_number);
-    let by_name = || match names {
-        [corner, ..] if heads_numbers || is_label(corner) => Some(0),
+    let is_label = |at: usize| is_index_name(&names[at]) || names[at].len() > 1 && is_id_name(&names[at]);
+    let heads_numbers = |at: usize| {
+        let is_word = |other: usize| names[other].parse::<f64>().is_err();
+        names.len() > 1 && (0..names.len()).all(|other| is_word(other) == (other == at))
+    };
+    let by_name = || {
         // In Parquet, pandas stores its index last.
-        [before @ .., last] if !last.is_empty() && is_label(last) => Some(before.len()),
-        _ => None,
+        let last = names.len().checked_sub(1)?;
+        let is_last =
+            || !names[last].is_empty() && (is_label(last) || heads_numbers(last) && profiles[last].is_unique());
+        if is_label(0) || heads_numbers(0) { Some(0) } else { is_last().then_some(last) }
     };
     let found = profiles.iter().position(Profile::is_text).or_else(by_name);
-    row_labels.map_or(found, |wanted| wanted.then_some(found.unwrap_or(0)))
+    if let Some(wanted) = row_labels {
+        return wanted.then_some(found.unwrap_or(0));
+    }
+    let looks_like_ids = |&at: &usize| Some(at) != found && profiles[at].is_sorted_ids() && profiles[at].cells >= 10;
+    warnings.extend((0..profiles.len().min(2)).find(looks_like_ids).map(|at| {
+        let remedy = if found.is_none() && at == 0 { "set `row_labels` to true" } else { "remove it" };
+        format!("{} was read as values; {remedy} if it holds ids", excerpt(&field_label(names, at)))
+    }));
+    found
+}
+
+/// Whether two columns look like ids that come again and again, and the columns are too unlike to be a grid's.
+fn resembles_entries(profiles: &[Profile]) -> bool {
+    let recurs = |ids: &&Profile| ids.could_be_ids() && ids.distinct >= 10 && 2 * ids.distinct <= ids.cells;
+    let greatest =
+        || profiles.iter().filter(|column| column.is_numeric() && !column.is_unique()).map(|column| column.greatest);
+    profiles.len() <= 4 * WIDEST_TRIPLES
+        && profiles.iter().filter(recurs).count() >= 2
+        && greatest().fold(f64::MIN, f64::max) > 5.0 * greatest().fold(f64::MAX, f64::min)
 }
 
 fn guess(

@@ -14,7 +14,7 @@ pub(super) use cell::{Cell, excerpt};
 pub(super) use entries::{Batch, Entries, Entry, Id};
 pub(super) use grid::Grid;
 pub(super) use layout::{choose_layout, label_column};
-pub(super) use names::{field_label, is_id_name, is_index_name, names_both_ids, simplified};
+pub(super) use names::{field_label, is_id_name, is_index_name, is_source_name, names_both_ids, simplified};
 pub(super) use number::{Decimal, narrow};
 pub(super) use profile::Profile;
 pub(super) use roles::Roles;
@@ -22,6 +22,9 @@ pub(super) use sink::{LineSink, MatrixSink};
 
 /// The most columns that a table may have.
 pub(super) const MAX_WIDTH: usize = 1_000_000;
+
+/// The most unused fields that a report lists.
+pub(super) const MOST_LISTED: usize = 100;
 
 /// Guesses about a table are made from this many lines, or fewer where they hold [`SAMPLE_CELLS`].
 pub(super) const SAMPLE_LINES: usize = 2000;

@@ -1,33 +1,50 @@
 //! What the names of a table's fields say about them.
 
-// Each list is in order of preference. Ids may also end in `id`, `idx`, `index` or `key`.
-pub(super) const ROW_NAMES: &str = "user uid row customer member visitor reviewer account client session player student username \
-                         source src from u i";
-pub(super) const COLUMN_NAMES: &str = "item iid column col movie product artist song track book isbn asin sku article business \
-                            anime game video film recipe content target dst to j";
-pub(super) const VALUE_NAMES: &str = "rating ratings rate value val score stars overall count counts plays playcount clicks views \
-                           quantity";
+// Each list is in order of preference.
+pub(super) const ROW_NAMES: &str =
+    "user uid row customer member visitor reviewer account client session player student u i";
+pub(super) const COLUMN_NAMES: &str = "item iid column col movie product artist song track book isbn asin sku article \
+                                       business anime game video film recipe contentid j";
+/// The ends of an edge. Alone, these words mean other things: where a click came from, or a value to predict.
+pub(super) const SOURCE_NAMES: &str = "source src from";
+pub(super) const TARGET_NAMES: &str = "target dst to";
+pub(super) const VALUE_NAMES: &str = "rating ratings rate value val score stars overall count counts plays playcount clicks \
+                                      views quantity";
 pub(super) const WEIGHT_NAMES: &str = "weight weights sampleweight confidence";
 /// Fields that are never taken for want of a better one.
 pub(super) const BYSTANDER_NAMES: &str =
     "timestamp time ts date datetime createdat updatedat unnamed0 index indexlevel0";
+
+/// What may follow a word of those lists.
+const ID_ENDINGS: &[&str] = &["", "id", "idx", "index", "key"];
+const LABEL_ENDINGS: &[&str] = &["uuid", "no", "nr", "number", "code", "name", "title"];
 
 /// A name without its case, spaces and punctuation.
 pub(crate) fn simplified(name: &str) -> String {
     name.chars().filter(|letter| letter.is_alphanumeric()).flat_map(char::to_lowercase).collect()
 }
 
-/// The position of a name in one of the lists above.
-pub(super) fn preference(list: &str, name: &str) -> Option<usize> {
-    let name = simplified(name);
-    let is_spelling =
-        |word: &str| name.strip_prefix(word).is_some_and(|end| matches!(end, "" | "id" | "idx" | "index" | "key"));
-    list.split(' ').position(is_spelling)
+/// How well a name fits one of the lists above, if it does. Less is better.
+pub(super) fn preference(list: &str, name: &str) -> Option<(usize, usize)> {
+    let position = |name: &str, endings: &[&str]| {
+        let name = simplified(name);
+        list.split(' ').position(|word| name.strip_prefix(word).is_some_and(|end| endings.contains(&end)))
+    };
+    // Hive writes `ratings.user_id`, and RecBole `user_id:token`.
+    let bare = name.rsplit('.').next().and_then(|end| end.split(':').next()).filter(|bare| bare.len() > 1);
+    let spellings = [(Some(name), ID_ENDINGS), (Some(name), LABEL_ENDINGS), (bare, ID_ENDINGS)];
+    spellings.into_iter().enumerate().find_map(|(rank, (name, endings))| Some((rank, position(name?, endings)?)))
 }
 
 /// Whether a name is a usual one for ids.
 pub(crate) fn is_id_name(name: &str) -> bool {
-    simplified(name) == "id" || [ROW_NAMES, COLUMN_NAMES].iter().any(|list| preference(list, name).is_some())
+    let lists = [ROW_NAMES, COLUMN_NAMES, SOURCE_NAMES, TARGET_NAMES];
+    simplified(name) == "id" || lists.iter().any(|list| preference(list, name).is_some())
+}
+
+/// Whether a name is one for the start of an edge, like `FromNodeId`.
+pub(crate) fn is_source_name(name: &str) -> bool {
+    SOURCE_NAMES.split(' ').any(|word| simplified(name).starts_with(word))
 }
 
 /// Whether these are clearly the names of a table of triples.
@@ -36,8 +53,8 @@ pub(crate) fn names_both_ids(names: &[impl AsRef<str>]) -> bool {
     let has = |list| names.iter().any(|name| preference(list, name.as_ref()).is_some() && name.as_ref().len() > 1);
     let is_short_form = names.len() <= 4
         && names.windows(2).any(|pair| matches!([pair[0].as_ref(), pair[1].as_ref()], ["i", "j"] | ["u", "i"]));
-    names.len() <= 200
-        && (is_short_form || [ROW_NAMES, COLUMN_NAMES, VALUE_NAMES].into_iter().filter(|list| has(list)).count() >= 2)
+    let parts = || [has(ROW_NAMES) || has(SOURCE_NAMES), has(COLUMN_NAMES) || has(TARGET_NAMES), has(VALUE_NAMES)];
+    names.len() <= 200 && (is_short_form || parts().into_iter().filter(|&is_named| is_named).count() >= 2)
 }
 
 /// Whether a name is one that pandas or R gives to an index.

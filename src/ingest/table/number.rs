@@ -1,7 +1,7 @@
 //! Numbers as people and spreadsheets write them.
 
 use super::{Cell, excerpt};
-use crate::ingest::ReadError;
+use crate::ingest::{DataReport, ReadError, ReadOptions};
 
 /// The decimal mark of a file. The other mark may group thousands.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -13,7 +13,38 @@ pub(crate) enum Decimal {
 }
 
 impl Decimal {
-    pub fn from_option(mark: &str) -> Result<Self, ReadError> {
+    /// The mark that the options give, or else that of the sample's cells in the columns with values.
+    pub fn choose(
+        sample: &[Vec<Cell<'_>>],
+        is_value: impl Fn(usize) -> bool,
+        options: &ReadOptions,
+        report: &mut DataReport,
+    ) -> Result<Self, ReadError> {
+        let values = || {
+            sample.iter().flat_map(|line| line.iter().enumerate().filter(|(at, _)| is_value(*at))).map(|(_, cell)| cell)
+        };
+        let decimal = options.decimal.as_deref().map_or_else(|| Ok(Self::detect(values())), Self::from_option)?;
+        report.decimal = decimal.mark().map(String::from);
+        // Counts such as 56 and 1.234 look like this where the point groups thousands.
+        let with_point = |wanted: bool| {
+            values().filter(move |cell| {
+                matches!(cell, Cell::Text(text) if text.contains('.') == wanted) && cell.number(Self::Point).is_some()
+            })
+        };
+        if options.decimal.is_none()
+            && decimal == Self::Point
+            && with_point(true).all(|cell| cell.number(Self::Comma).is_some())
+            && let (Some(example), Some(_)) = (with_point(true).next(), with_point(false).next())
+        {
+            let example = excerpt(&example.text());
+            report
+                .warnings
+                .push(format!("{example} was read as a fraction; set `decimal` to `,` if points group thousands"));
+        }
+        Ok(decimal)
+    }
+
+    fn from_option(mark: &str) -> Result<Self, ReadError> {
         match mark {
             "." => Ok(Self::Point),
             "," => Ok(Self::Comma),
@@ -37,7 +68,7 @@ impl Decimal {
         unsettled
     }
 
-    pub fn mark(self) -> Option<&'static str> {
+    fn mark(self) -> Option<&'static str> {
         match self {
             Self::Point => Some("."),
             Self::Comma => Some(","),

@@ -19,6 +19,8 @@ pub(crate) struct Profile {
     pub pointed: usize,
     /// Cells that are neither numbers nor missing.
     pub words: usize,
+    /// Words that are dates with a time of day.
+    pub times: usize,
     pub distinct: usize,
     pub least: f64,
     pub greatest: f64,
@@ -40,12 +42,13 @@ impl Profile {
             seen.insert(cell.text());
             let Some(number) = cell.any_number() else {
                 profile.words += usize::from(!cell.is_missing());
+                profile.times += usize::from(cell.is_time());
                 continue;
             };
             let is_whole = number.fract() == 0.0;
             profile.numbers += 1;
             profile.fractions += usize::from(!is_whole);
-            profile.pointed += usize::from(is_whole && matches!(cell, Cell::Text(text) if text.contains('.')));
+            profile.pointed += usize::from(is_whole && cell.is_pointed());
             profile.ascends &= number >= profile.greatest;
             profile.least = profile.least.min(number);
             profile.greatest = profile.greatest.max(number);
@@ -73,6 +76,15 @@ impl Profile {
         self.is_numeric() && self.least >= LEAST_TIMESTAMP
     }
 
+    pub fn is_times(&self) -> bool {
+        self.is_text() && self.times == self.words
+    }
+
+    /// Whether the column holds integers that were saved as floats.
+    pub fn is_pointed(&self) -> bool {
+        self.pointed > 0 && self.pointed + self.empty == self.cells
+    }
+
     pub fn could_be_values(&self) -> bool {
         self.is_numeric() && !self.is_timestamps()
     }
@@ -80,6 +92,11 @@ impl Profile {
     /// Ids are words or whole numbers, and are rarely left out.
     pub fn could_be_ids(&self) -> bool {
         self.is_text() || self.fractions == 0 && (self.numbers + self.words) * 10 >= self.cells * 9
+    }
+
+    /// Whether whole numbers ascend for longer than values would by chance.
+    pub fn is_sorted_ids(&self) -> bool {
+        self.cells >= 6 && self.numbers == self.cells && self.fractions == 0 && self.is_unique() && self.ascends
     }
 
     /// Whether the column counts the lines from 0 or 1.

@@ -1,9 +1,9 @@
 //! Takes a table line by line from a format whose cells have types.
 
-use super::{Batch, Cell, Decimal, Entries, Grid, Profile, Roles, SAMPLE_CELLS, SAMPLE_LINES};
-use super::{choose_layout, label_column};
+use super::{Batch, Cell, Decimal, Entries, Grid, MOST_LISTED, Profile, Roles, SAMPLE_CELLS, SAMPLE_LINES};
+use super::{choose_layout, excerpt, field_label, label_column, names_both_ids};
 use crate::ingest::parsed::Parsed;
-use crate::ingest::{DataReport, Field, Layout, ReadError, Request};
+use crate::ingest::{DataReport, Field, FieldsReport, Layout, ReadError, Request};
 
 const BATCH_LINES: usize = 1 << 14;
 const SAMPLE_BYTES: usize = 16 << 20;
@@ -33,6 +33,7 @@ pub(crate) struct MatrixSink<'a> {
     sample_bytes: usize,
     builder: Option<Builder>,
     width: usize,
+    decimal: Decimal,
     lines: usize,
 }
 
@@ -49,8 +50,18 @@ impl<'a> MatrixSink<'a> {
         feed: impl FnOnce(&mut Self) -> Result<(), ReadError>,
     ) -> Result<Parsed, ReadError> {
         let (names, sample) = (Vec::new(), Vec::new());
-        let mut sink =
-            Self { request, report, declared: None, names, sample, sample_bytes: 0, builder: None, width: 0, lines: 0 };
+        let mut sink = Self {
+            request,
+            report,
+            declared: None,
+            names,
+            sample,
+            sample_bytes: 0,
+            builder: None,
+            width: 0,
+            decimal: Decimal::Either,
+            lines: 0,
+        };
         feed(&mut sink)?;
         sink.finish()
     }
@@ -69,9 +80,20 @@ impl<'a> MatrixSink<'a> {
         }
     }
 
+    /// Arrays from a spreadsheet's API begin with one that names the fields.
+    fn take_header(&mut self, sample: &mut Vec<Vec<Cell<'static>>>) {
+        let Some(first) = sample.first().filter(|_| self.names.is_empty() && self.declared.is_none()) else { return };
+        let names: Vec<String> = first.iter().map(|cell| cell.text().into_owned()).collect();
+        if self.request.options.header.unwrap_or_else(|| first.iter().all(Cell::is_word) && names_both_ids(&names)) {
+            (self.names, self.report.header) = (names, Some(true));
+            sample.remove(0);
+        }
+    }
+
     /// Settles the layout and takes in the lines that were held back.
     fn start(&mut self) -> Result<(), ReadError> {
-        let sample = std::mem::take(&mut self.sample);
+        let mut sample = std::mem::take(&mut self.sample);
+        self.take_header(&mut sample);
         let first = sample.first().ok_or_else(ReadError::no_entries)?;
         let names = (!self.names.is_empty()).then_some(self.names.as_slice());
         self.width = names.map_or(first.len(), <[String]>::len);
@@ -80,7 +102,8 @@ impl<'a> MatrixSink<'a> {
         let layout = self.declared.map_or_else(choose, Ok)?;
         self.builder = Some(if layout == Layout::Grid {
             let row_labels = self.request.options.row_labels.or(self.declared.map(|_| false));
-            let label = label_column(names, &profiles, row_labels);
+            let label = label_column(names, &profiles, row_labels, &mut self.report.warnings);
+            self.decimal = Decimal::choose(&sample, |at| Some(at) != label, self.request.options, self.report)?;
             Builder::Grid(Box::new(Grid::new(names, self.width, label)?))
         } else {
             // The fourth item of `"entries": [[row, column, value, weight]]`.
@@ -90,6 +113,7 @@ impl<'a> MatrixSink<'a> {
                 options.weight_field.get_or_insert(Field::Position(4));
             }
             let roles = Roles::choose(names, &profiles, Request { options: &options, ..self.request }, self.report)?;
+            self.decimal = Decimal::choose(&sample, |at| roles.holds_number(at), &options, self.report)?;
             Builder::Triples(Box::new((roles, Batch::default(), Entries::default())))
         });
         sample.iter().try_for_each(|line| self.push(line))
@@ -99,6 +123,19 @@ impl<'a> MatrixSink<'a> {
 impl LineSink for MatrixSink<'_> {
     fn add_name(&mut self, name: &str) {
         self.names.push(name.into());
+        // The fields were chosen before this one turned up.
+        if let Some(FieldsReport { ignored, .. }) = &mut self.report.fields
+            && ignored.len() < MOST_LISTED
+        {
+            ignored.push(field_label(&self.names, self.names.len() - 1));
+            if self.names.len() == self.width + 1 {
+                self.report.warnings.push(format!(
+                    "the key {} first comes in entry {}, and was ignored; if it matters, give it in the first entry too",
+                    excerpt(name),
+                    self.lines + 1
+                ));
+            }
+        }
     }
 
     fn declare(&mut self, layout: Layout) {
@@ -115,6 +152,7 @@ impl LineSink for MatrixSink<'_> {
         };
         self.lines += 1;
         let (number, limits) = (self.lines, self.request.limits);
+        let has_arrays = self.names.is_empty() || self.report.header.is_some() && line.len() > self.width;
         match builder {
             Builder::Grid(grid) => {
                 let mut padded = Vec::new();
@@ -122,20 +160,16 @@ impl LineSink for MatrixSink<'_> {
                     padded.extend(line.iter().cloned().chain(std::iter::repeat(Cell::Null)).take(self.width));
                 }
                 let line = if padded.is_empty() { line } else { &padded };
-                grid.push(line, Decimal::Either, limits).map_err(|error| error.at(format_args!("row {number}")))
+                grid.push(line, self.decimal, limits).map_err(|error| error.at(format_args!("row {number}")))
             }
-            Builder::Triples(_) if self.names.is_empty() && line.len() != self.width => {
-                Err(ReadError::Invalid(format!(
-                    "entry {number} has {} item(s) where the first has {}; give each as [row, column, value]",
-                    line.len(),
-                    self.width
-                )))
-            }
+            Builder::Triples(_) if has_arrays && line.len() != self.width => Err(ReadError::Invalid(format!(
+                "entry {number} has {} item(s) where the first has {}; give each as [row, column, value]",
+                line.len(),
+                self.width
+            ))),
             Builder::Triples(parts) => {
                 let (roles, batch, entries) = &mut **parts;
-                batch.push(
-                    roles.entry(line, Decimal::Either).map_err(|error| error.at(format_args!("entry {number}")))?,
-                );
+                batch.push(roles.entry(line, self.decimal).map_err(|error| error.at(format_args!("entry {number}")))?);
                 if batch.len() < BATCH_LINES { Ok(()) } else { entries.append(&std::mem::take(batch), limits) }
             }
         }

@@ -3,7 +3,7 @@
 use std::io::{Cursor, Write};
 use std::sync::Arc;
 
-use parquet::data_type::{ByteArrayType, DoubleType, Int32Type};
+use parquet::data_type::{ByteArrayType, DoubleType, FixedLenByteArrayType, Int32Type};
 use parquet::file::writer::SerializedFileWriter;
 use parquet::schema::parser::parse_message_type;
 use zip::write::SimpleFileOptions;
@@ -52,6 +52,26 @@ pub fn sparse(form: &str, data: Vec<u8>, indices: &[(&str, &[i32])]) -> Vec<u8> 
 
 pub fn csr() -> Vec<u8> {
     sparse("csr", floats("3,", &[1.0, 2.0, 3.0]), &[("indptr.npy", &[0, 2, 3]), ("indices.npy", &[0, 2, 1])])
+}
+
+/// One entry beside an interval, as DuckDB writes it.
+pub fn parquet_with_interval() -> Vec<u8> {
+    let schema = "message m { required int32 user; required int32 item; required int32 rating; \
+                  required fixed_len_byte_array(12) watched (INTERVAL); }";
+    let schema = Arc::new(parse_message_type(schema).unwrap());
+    let mut file = SerializedFileWriter::new(Vec::new(), schema, Default::default()).unwrap();
+    let mut group = file.next_row_group().unwrap();
+    for at in 0..4 {
+        let mut column = group.next_column().unwrap().unwrap();
+        match at {
+            3 => column.typed::<FixedLenByteArrayType>().write_batch(&[vec![0; 12].into()], None, None),
+            _ => column.typed::<Int32Type>().write_batch(&[at], None, None),
+        }
+        .unwrap();
+        column.close().unwrap();
+    }
+    group.close().unwrap();
+    file.into_inner().unwrap()
 }
 
 /// A string, an `INT32` with the given annotation, and an optional double.

@@ -10,6 +10,7 @@ fn every_shape_of_json() {
         r#"[["a", 7.0, "1.5"], ["b", "007", 2], ["b", 7, NaN]]"#.into(),
         format!(r#"{{"entries": [{}]}}"#, records.join(",")),
         format!("\u{feff} [\n{}\n]\n", records.join(",\n")),
+        r#"[["item", "user", "rating"], [7, "a", 1.5], ["007", "b", 2]]"#.into(),
         records.join("\r\n") + "\n\n",
     ];
     for text in texts {
@@ -18,6 +19,22 @@ fn every_shape_of_json() {
     assert_eq!(outcome(r#"{"matrix": [[1.5, null, 2], [0, 1, 3]]}"#, json!({})), "0/0=1.5 0/2=2 1/0=0 1/1=1 1/2=3");
     assert_eq!(outcome(b"{\"entries\": [[\"Andr\xe9\", \"caf\xe9\", 1]]}", json!({})), "André/café=1");
     assert!(dataset(r#"{"entries": [["a", "x", 1, 0.5]]}"#).report.weighted);
+}
+
+#[test]
+fn numbers_in_strings_follow_the_decimal_option() {
+    let text = r#"[{"user": "a", "item": "x", "rating": "1,234"}]"#;
+    assert_refused(text, json!({}), "`decimal`");
+    assert_eq!(outcome(text, json!({"decimal": ","})), "a/x=1.234");
+}
+
+#[test]
+fn a_key_that_comes_late_is_reported() {
+    let text = "{\"user\": 1, \"item\": 2, \"rating\": 3}\n".repeat(2500)
+        + r#"{"user": 2, "item": 2, "rating": 1, "weight": 2}"#;
+    let report = dataset(text).report;
+    assert_eq!(report.fields.unwrap().ignored, ["weight"]);
+    assert!(report.warnings[0].contains("first comes in entry 2501"));
 }
 
 #[test]
@@ -40,6 +57,7 @@ fn bad_json_is_named() {
         (r#"{"entries": [["a", "x", 1], ["b", 2]]}"#, "entry 2"),
         (r#"{"entries": [["a", "x", 1]], "matrix": [[1]]}"#, "once"),
         (r#"{"user": {"0": "a"}, "item": {"0": "x"}}"#, "orient"),
+        (r#"{"user": ["a"], "item": ["x"], "rating": [1]}"#, "orient"),
     ] {
         assert_refused(text, json!({}), naming);
     }

@@ -31,6 +31,18 @@ fn npy_of_every_real_type_and_order() {
 }
 
 #[test]
+fn longdouble_is_read_where_it_is_x86s() {
+    let file = |items: &[u128]| npy("<f16", false, &format!("1, {}", items.len()), bytemuck::cast_slice(items));
+    let padding = 0xdead << 96;
+    let items = [0x3fff_c000 << 48, 0xc001_a000 << 48, 0, 0x7fff_c000 << 48].map(|item: u128| item | padding);
+    assert_eq!(outcome(file(&items), json!({})), "0/0=1.5 0/1=-5 0/2=0");
+    // 1 and 1/3 in the 128 bits of other machines.
+    for item in [0x3fff << 112, 0x3ffd_5555_5555_5555_5555_5555_5555_5555] {
+        assert_refused(file(&[item]), json!({}), "float64");
+    }
+}
+
+#[test]
 fn npy_with_gaps_or_as_triples() {
     let file = floats("2, 3", &[1.0, f64::NAN, 2.0, f64::NAN, 3.0, f64::NAN]);
     for file in [gzip(&file), zip(&[("y.npy", file.clone())]), file] {

@@ -1,5 +1,6 @@
 //! Whole files, from their bytes to the dataset.
 
+mod exports;
 mod files;
 mod fuzz;
 mod json;

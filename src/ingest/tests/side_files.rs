@@ -63,6 +63,20 @@ fn features_without_a_header_or_as_json() {
 }
 
 #[test]
+fn the_ids_of_features_are_found_beside_an_index_or_as_floats() {
+    for text in [
+        ",thing,size\n1,3,30\n2,1,10\n3,2,20\n",
+        "item,size\n1.0,10\n2.0,20\n3.0,30\n",
+        "size,thing\n30,3\n10,1\n20,2\n",
+    ] {
+        assert_eq!(described(&with_part("column_features", text).unwrap()), ["1: size=10", "2: size=20", "3: size=30"]);
+    }
+    let data = with_part("column_features", "Catalogue\nthing,2024\n1,10\n2,20\n3,30\n").unwrap();
+    assert_eq!(described(&data), ["1: 2024=10", "2: 2024=20", "3: 2024=30"]);
+    assert!(data.report.warnings[0].contains("skipped 1 line(s)"));
+}
+
+#[test]
 fn a_stored_dataset_is_the_same_and_a_cut_one_is_an_error() {
     let parts = [("data", DATA), ("validation", b"b,1,2.5\n"), ("row_features", b"id,age\na,30\nc,40\n")];
     for data in [read_parts(&parts, json!({}), &Limits::default()).unwrap(), dataset(floats("1, 2", &[1.0, 2.0]))] {

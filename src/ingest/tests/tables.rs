@@ -1,6 +1,6 @@
 use std::fmt::Write;
 
-use super::files::{gzip, parquet, zip};
+use super::files::{gzip, parquet, parquet_with_interval, zip};
 use super::*;
 
 const CLEAN: &str = "user,item,rating\nZoë,10,4.5\nZoë,20,3\nNA,10,1\nNA,007,2\n";
@@ -202,12 +202,14 @@ fn parquet_tables() {
         assert_eq!(outcome(file, json!({})), "a/1=4.5 b/2=1");
     }
     assert_eq!(outcome(parquet("(DATE)", &rows), json!({})), "a/1970-01-02=4.5 b/1970-01-03=1");
+    assert_eq!(outcome(parquet_with_interval(), json!({})), "0/1=2");
     assert_refused(&parquet("", &rows)[..100], json!({}), "Parquet file is damaged");
 }
 
 #[test]
 fn other_kinds_of_file_are_named() {
     assert_refused(b"\x28\xb5\x2f\xfd\0\0", json!({}), "zstd");
+    assert_refused(b"\x80\x05\x95\0\0", json!({}), "pickle");
     assert_refused(zip(&[("xl/workbook.xml", vec![]), ("x", vec![])]), json!({}), "save the sheet as CSV");
     assert_refused([0, 1, 2, 200].repeat(100), json!({}), "binary");
     assert_refused(&gzip(CLEAN)[..30], json!({}), "cut off");

@@ -7,8 +7,8 @@ use crate::ingest::table::{Cell, MAX_WIDTH};
 /// Small enough to stay in a core's cache, with what is parsed from it.
 pub(super) const BLOCK_BYTES: usize = 256 << 10;
 const MAX_LINE_BYTES: usize = 32 << 20;
-/// The head of a very wide table is made long enough to have this many lines.
-const HEAD_LINES: usize = 4;
+/// The head of a table with very long lines is made long enough to have this many.
+pub(super) const HEAD_LINES: usize = 4;
 
 pub(crate) struct Blocks<'a> {
     decoder: &'a mut Decoder,
@@ -24,8 +24,7 @@ impl<'a> Blocks<'a> {
     /// The first whole lines, which stay in the stream.
     pub fn head(&mut self) -> Result<&str, ReadError> {
         self.fill(BLOCK_BYTES)?;
-        let has_lines = |text: &str| memchr::memchr2_iter(b'\n', b'\r', text.as_bytes()).nth(2 * HEAD_LINES).is_some();
-        while self.has_more && self.pending.len() < MAX_LINE_BYTES && !has_lines(&self.pending) {
+        while self.has_more && self.pending.len() < MAX_LINE_BYTES && !has_head_lines(&self.pending) {
             self.fill(MAX_LINE_BYTES.min(2 * self.pending.len()))?;
         }
         match if self.has_more { whole_lines(&self.pending) } else { self.pending.len() } {
@@ -116,6 +115,13 @@ pub(crate) fn check_width(width: usize) -> Result<(), ReadError> {
 
 fn too_long() -> ReadError {
     ReadError::TooLarge(format!("a line is longer than {} MiB, or a quote is never closed", MAX_LINE_BYTES >> 20))
+}
+
+/// The delimiter is not known yet, so quotes are only counted.
+fn has_head_lines(text: &str) -> bool {
+    let outside_quotes = text.split('"').step_by(2);
+    // A line may end in two bytes.
+    outside_quotes.flat_map(|part| memchr::memchr2_iter(b'\n', b'\r', part.as_bytes())).nth(2 * HEAD_LINES).is_some()
 }
 
 /// The length up to the last line end. A carriage return at the very end may be half of one.

@@ -2,12 +2,15 @@
 
 use std::collections::BTreeMap;
 
-use super::{Delimiter, Lines, check_width, is_blank, lines::line_end};
-use crate::ingest::table::{Cell, SAMPLE_CELLS, SAMPLE_LINES};
+use super::blocks::HEAD_LINES;
+use super::{Delimiter, Lines, check_width, is_blank, is_ornament, lines::line_end};
+use crate::ingest::table::{Cell, SAMPLE_CELLS, SAMPLE_LINES, names_both_ids};
 use crate::ingest::{ReadError, ReadOptions};
 
 /// In order of preference: a comma is the likeliest to mean something else.
-const DELIMITERS: [Delimiter; 5] = [
+const DELIMITERS: [Delimiter; 6] = [
+    // Hive's.
+    Delimiter::Byte(1),
     Delimiter::Byte(b'\t'),
     Delimiter::DoubleColon,
     Delimiter::Byte(b';'),
@@ -23,7 +26,7 @@ pub(super) struct Mark {
     pub lines_before: usize,
 }
 
-/// The first lines of a file, without the blank ones.
+/// The first lines of a file, without blank ones and ornaments.
 #[derive(Debug)]
 pub(super) struct Sample<'a> {
     pub delimiter: Delimiter,
@@ -64,7 +67,11 @@ impl<'a> Sample<'a> {
         (reader.offset, reader.count) = (start.offset, start.lines_before);
         let (mut lines, mut marks, mut line, mut cells) = (Vec::new(), vec![start], Vec::new(), 0);
         while lines.len() < most_lines && (cells < SAMPLE_CELLS || lines.len() < 3) && reader.read(&mut line) {
-            if !is_blank(&line) {
+            // The head may end within a long cell, whose lines are not the table's.
+            if reader.met_open_quote && lines.len() >= HEAD_LINES {
+                break;
+            }
+            if !is_blank(&line) && !is_ornament(&line) {
                 cells += line.len();
                 lines.push(std::mem::take(&mut line));
                 marks.push(Mark { offset: reader.offset, lines_before: reader.count });
@@ -75,6 +82,12 @@ impl<'a> Sample<'a> {
             *counts.entry(line.len()).or_insert(0) += 1;
         }
         let width = counts.into_iter().max_by_key(|&(_, count)| count).map_or(1, |(width, _)| width);
+        // `numpy.savetxt` writes its header as a comment, whose mark would count as a cell.
+        for line in lines.iter_mut().take_while(|line| is_comment(line)).filter(|line| line.len() == width + 1) {
+            if line[0].text() == "#" && is_triples_header(line) {
+                line.remove(0);
+            }
+        }
         Self { delimiter, lines, marks, width }
     }
 
@@ -90,6 +103,10 @@ impl<'a> Sample<'a> {
 
 pub(super) fn is_comment(line: &[Cell<'_>]) -> bool {
     line.first().is_some_and(|cell| cell.text().starts_with(['#', '%']))
+}
+
+pub(super) fn is_triples_header(line: &[Cell<'_>]) -> bool {
+    names_both_ids(&line.iter().map(Cell::text).collect::<Vec<_>>())
 }
 
 /// The lines after any leading comments, unless that leaves none: ids may begin with `#` too.

@@ -1,7 +1,8 @@
 //! Tells titles and the header from the first line of data.
 
-use super::dialect::{Mark, Sample, is_comment};
-use crate::ingest::table::{Cell, Profile, excerpt, is_id_name, names_both_ids};
+use super::Delimiter;
+use super::dialect::{Mark, Sample, is_comment, is_triples_header};
+use crate::ingest::table::{Cell, Profile, excerpt, is_id_name};
 use crate::ingest::{DataReport, Field, ReadOptions};
 
 /// A table begins within this many lines that are not comments or blank.
@@ -50,6 +51,7 @@ impl Top {
 pub(super) struct Judge<'s, 'a> {
     lines: &'s [Vec<Cell<'a>>],
     width: usize,
+    delimiter: Delimiter,
     /// Of the later half of the lines.
     profiles: Vec<Profile>,
 }
@@ -60,6 +62,7 @@ impl<'s, 'a> Judge<'s, 'a> {
         Self {
             lines: &sample.lines,
             width: sample.width,
+            delimiter: sample.delimiter,
             profiles: Profile::of_columns(&later[..later.len().min(100)], sample.width),
         }
     }
@@ -85,8 +88,7 @@ impl<'s, 'a> Judge<'s, 'a> {
         (0..candidates).take_while(|&at| !self.is_data(at)).find(|&at| {
             let is_prose =
                 self.lines[at].len() > self.width && self.lines[at][self.width..].iter().any(|cell| !cell.is_empty());
-            (!is_prose || !is_comment(&self.lines[at]) && self.titles() <= at)
-                && names_both_ids(&self.lines[at].iter().map(Cell::text).collect::<Vec<_>>())
+            (!is_prose || !is_comment(&self.lines[at]) && self.titles() <= at) && is_triples_header(&self.lines[at])
         })
     }
 
@@ -106,18 +108,39 @@ impl<'s, 'a> Judge<'s, 'a> {
 
     /// R writes no name above its row names.
     fn lacks_corner(&self, at: usize) -> bool {
-        self.width > 3
-            && self.lines[at].len() + 1 == self.width
-            && !self.lacks_empty_end(at)
-            && self.lines[at].iter().all(Cell::is_word)
-            && at + 2 < self.lines.len()
+        let line = &self.lines[at];
+        if self.width <= 3 || line.len() + 1 != self.width || self.lacks_empty_end(at) || at + 2 >= self.lines.len() {
+            return false;
+        }
+        let has_row_names = self.profiles[0].is_counter()
+            || self.profiles[1..].iter().all(|profile| !profile.is_text())
+            || self.delimiter == Delimiter::Spaces && is_triples_header(line);
+        (line.iter().all(Cell::is_word) || Profile::of(line.iter()).is_sorted_ids())
+            && has_row_names
             && Profile::of(self.column_below(at, 0)).is_unique()
-            && (self.profiles[0].is_counter() || self.profiles[1..].iter().all(Profile::is_numeric))
     }
 
     /// The lines of data may end with a delimiter that the header does not have.
     fn lacks_empty_end(&self, at: usize) -> bool {
         self.lines[at].len() + 1 == self.width && self.profiles[self.width - 1].is_empty()
+    }
+
+    /// Whether a line has a corner and the ids of a grid's columns, which may be numbers.
+    fn labels_grid(&self, at: usize) -> bool {
+        let line = &self.lines[at];
+        // A sheet may have empty columns on either side of its table.
+        let is_margin = |column: usize| line[column].is_empty() && self.column_below(at, column).all(Cell::is_empty);
+        let Some(first) = (0..line.len()).find(|&column| !is_margin(column)) else { return false };
+        let end = line.len() - usize::from(is_margin(line.len() - 1));
+        let (corner, labels) = (&line[first], Profile::of(line[first + 1..end].iter()));
+        let row_ids = Profile::of(self.column_below(at, first));
+        let are_ids = |ids: &Profile| {
+            ids.cells > 0 && ids.is_unique() && ids.could_be_ids() && (ids.pointed == 0 || ids.is_sorted_ids())
+        };
+        let is_named = corner.is_word() && corner.text().len() > 1 && is_id_name(&corner.text());
+        let is_corner = corner.is_empty() || is_named || corner.is_word() && row_ids.is_numeric();
+        // With a name for ids in the corner, a fault in the labels is reported as one.
+        is_named && row_ids.is_numeric() && line.len() > 3 || is_corner && are_ids(&labels) && are_ids(&row_ids)
     }
 
     fn is_header(&self, at: usize, options: &ReadOptions, report: &mut DataReport) -> bool {
@@ -127,29 +150,22 @@ impl<'s, 'a> Judge<'s, 'a> {
                 |field: &Field| matches!(field, Field::Name(name) if name.eq_ignore_ascii_case(&cell.text()));
             cell.is_word() && options.fields().any(is_named)
         };
-        if self.lacks_corner(at)
-            || line.iter().any(is_wanted)
-            || line.len() < 200 && !self.is_data(at) && names_both_ids(&line.iter().map(Cell::text).collect::<Vec<_>>())
-        {
+        if self.lacks_corner(at) || line.iter().any(is_wanted) || !self.is_data(at) && is_triples_header(line) {
             return true;
         }
         // Words above numbers, unless the line begins with an id that comes again.
         let words = self.above_numbers(at).filter(|cell| cell.is_word()).count();
         let numbers = self.above_numbers(at).filter(|cell| cell.any_number().is_some()).count();
         let recurs = || self.column_below(at, 0).any(|cell| *cell == line[0] && !cell.is_empty());
-        if words > numbers && !recurs() {
+        let second_recurs =
+            || line.get(1).is_some_and(|id| id.is_word() && self.column_below(at, 1).any(|cell| cell == id));
+        if words > numbers && !recurs() && !second_recurs() {
             return true;
         }
         if options.lists_entries() || at + 1 == self.lines.len() {
             return false;
         }
-        // A grid's columns may be numbered, as pandas writes them.
-        let (labels, first_column) = (Profile::of(line.iter().skip(1)), Profile::of(self.column_below(at, 0)));
-        let are_ids = |ids: &Profile| ids.cells > 0 && ids.is_unique() && ids.could_be_ids() && ids.pointed == 0;
-        let corner = &line[0];
-        let is_corner = corner.is_empty()
-            || corner.is_word() && (first_column.is_numeric() || is_id_name(&corner.text()) && corner.text().len() > 1);
-        if is_corner && are_ids(&labels) && are_ids(&first_column) {
+        if self.labels_grid(at) {
             return true;
         }
         let counts_from_zero =

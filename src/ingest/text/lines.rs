@@ -174,6 +174,12 @@ impl<'a> Lines<'a> {
                 return None;
             };
             length += distance;
+            if !has_escapes
+                && inside[..length].ends_with(b"\\")
+                && let Some(cell) = self.backslashed(inside)
+            {
+                return Some(cell);
+            }
             if inside.get(length + 1) != Some(&b'"') {
                 break;
             }
@@ -189,6 +195,41 @@ impl<'a> Lines<'a> {
         self.offset += length + 2 + padding;
         Some(if has_escapes { cell.replace("\"\"", "\"").into() } else { cell.into() })
     }
+
+    /// A cell on one line with its inner quotes as `\"`, which Spark and R's `write.table` write.
+    #[cold]
+    fn backslashed(&mut self, inside: &[u8]) -> Option<Cow<'a, str>> {
+        let mut length = 0;
+        loop {
+            match inside[length..] {
+                [b'"', ..] => break,
+                [] | [b'\n' | b'\r', ..] => return None,
+                [b'\\', b'"' | b'\\', ..] => length += 2,
+                _ => length += 1,
+            }
+        }
+        let cell = &self.text[self.offset + 1..][..length];
+        (cell.contains("\\\"") && self.ends_cell(&inside[length + 1..])).then(|| {
+            self.offset += length + 2;
+            let parts: Vec<_> = cell.split("\\\\").map(|part| part.replace("\\\"", "\"")).collect();
+            parts.join("\\").into()
+        })
+    }
+}
+
+/// Whether a line is what a database's client prints around a table: a rule, a count of rows, or a mark of the end.
+pub(super) fn is_ornament(line: &[Cell<'_>]) -> bool {
+    let first = line.iter().find(|cell| !cell.is_empty());
+    if !first.is_some_and(|cell| cell.text().starts_with(['-', '+', ':', '(', '\\', '\x1a']) && cell.is_word()) {
+        return false;
+    }
+    let text = line.iter().map(Cell::text).collect::<Vec<_>>().join(" ");
+    let is_rule = text.contains("---") && text.chars().all(|mark| "-+: ".contains(mark));
+    let counted =
+        text.strip_prefix('(').and_then(|rest| rest.split_once(' ')).filter(|(count, _)| count.parse::<u64>().is_ok());
+    let is_count =
+        counted.is_some_and(|(_, rest)| matches!(rest, "row)" | "rows)" | "row affected)" | "rows affected)"));
+    is_rule || is_count || matches!(&*text, "\\." | "\x1a")
 }
 
 pub(crate) fn is_blank(line: &[Cell<'_>]) -> bool {

@@ -12,7 +12,7 @@ pub(super) use decode::{Decoder, decode_head, with_text};
 use dialect::Sample;
 use header::{Judge, Top};
 pub(super) use lines::is_blank;
-use lines::{Delimiter, Lines};
+use lines::{Delimiter, Lines, is_ornament};
 use triples::TriplesParser;
 
 use super::parsed::Parsed;
@@ -34,24 +34,20 @@ pub(super) fn read_matrix(
     }
     let profiles = Profile::of_columns(lines, width);
     report.delimiter = Some(delimiter.name());
-    let find_decimal = |is_value: &dyn Fn(usize) -> bool, report: &mut DataReport| {
-        let values = lines.iter().flat_map(|line| line.iter().enumerate().filter(|(at, _)| is_value(*at)));
-        let detect = || Ok(Decimal::detect(values.map(|(_, cell)| cell)));
-        let decimal = options.decimal.as_deref().map_or_else(detect, Decimal::from_option)?;
-        report.decimal = decimal.mark().map(String::from);
-        Ok::<_, ReadError>(decimal)
-    };
 
     if choose_layout(names, &profiles, request, &mut report.warnings)? == Layout::Triples {
         let roles = Roles::choose(names, &profiles, request, report)?;
-        let decimal = find_decimal(&|at| [roles.value, roles.weight].contains(&Some(at)), report)?;
+        let decimal = Decimal::choose(lines, |at| roles.holds_number(at), options, report)?;
         blocks.skip(start.offset);
         let parser = TriplesParser { delimiter, decimal, roles, names, width };
         return parser.parse(&mut blocks, start.lines_before, request.limits, report);
     }
 
-    let label = label_column(names, &profiles, options.row_labels);
-    let decimal = find_decimal(&|at| Some(at) != label, report)?;
+    let is_margin = |&at: &usize| profiles[at].is_empty() && names.is_some_and(|names| names[at].is_empty());
+    let margin = (0..width - 1).take_while(is_margin).count();
+    let (names, profiles, width) = (names.map(|names| &names[margin..]), &profiles[margin..], width - margin);
+    let label = label_column(names, profiles, options.row_labels, &mut report.warnings);
+    let decimal = Decimal::choose(lines, |at| label.is_none_or(|label| at != margin + label), options, report)?;
     let ends_with_delimiter =
         width > 1 && profiles[width - 1].is_empty() && names.is_none_or(|names| names[width - 1].is_empty());
     if ends_with_delimiter {
@@ -59,13 +55,14 @@ pub(super) fn read_matrix(
     }
     let grid = Grid::new(names, width - usize::from(ends_with_delimiter), label)?;
     blocks.skip(start.offset);
-    read_grid(grid, &mut blocks, (delimiter, decimal), start.lines_before, request, report)
+    read_grid(grid, &mut blocks, (delimiter, decimal, margin), start.lines_before, request, report)
 }
 
+/// `margin` is the number of empty columns on the left of the grid.
 fn read_grid(
     mut grid: Grid,
     blocks: &mut Blocks<'_>,
-    (delimiter, decimal): (Delimiter, Decimal),
+    (delimiter, decimal, margin): (Delimiter, Decimal, usize),
     lines_before: usize,
     request: Request<'_>,
     report: &mut DataReport,
@@ -73,7 +70,7 @@ fn read_grid(
     // Without labels, a line of bare delimiters is a row whose values are all missing, unless only such lines follow.
     let (width, mut empty_rows) = (grid.width(), 0);
     blocks.for_each_line(delimiter, lines_before, |line| {
-        if is_blank(line) {
+        if is_blank(line) || grid.has_row_labels() && is_ornament(line) {
             let may_be_row = !grid.has_row_labels() && line.len() >= width.max(2);
             *if may_be_row { &mut empty_rows } else { &mut report.skipped_lines } += 1;
             return Ok(());
@@ -81,6 +78,7 @@ fn read_grid(
         for _ in 0..std::mem::take(&mut empty_rows) {
             grid.push(&vec![Cell::Null; width], decimal, request.limits)?;
         }
+        let line = if line.get(..margin).is_some_and(is_blank) { &line[margin..] } else { line };
         let has_empty_end = line.get(width..).is_some_and(is_blank);
         grid.push(if has_empty_end { &line[..width] } else { line }, decimal, request.limits)
     })?;
@@ -88,11 +86,14 @@ fn read_grid(
     Ok(grid.finish(report))
 }
 
-/// Gives a sink every line below the titles, the header included.
-pub(super) fn read_lines(decoder: &mut Decoder, sink: &mut impl LineSink) -> Result<(), ReadError> {
+/// Gives a sink every line below the titles, the header included. Tells how many titles there were.
+pub(super) fn read_lines(decoder: &mut Decoder, sink: &mut impl LineSink) -> Result<usize, ReadError> {
     let mut blocks = Blocks::new(decoder);
     let sample = Sample::take(blocks.head()?, &ReadOptions::default())?;
-    let (delimiter, start) = (sample.delimiter, sample.marks[Judge::new(&sample).titles()]);
+    let titles = Judge::new(&sample).titles();
+    let (delimiter, start) = (sample.delimiter, sample.marks[titles]);
     blocks.skip(start.offset);
-    blocks.for_each_line(delimiter, start.lines_before, |line| if is_blank(line) { Ok(()) } else { sink.push(line) })
+    let push = |line: &[Cell<'_>]| if is_blank(line) || is_ornament(line) { Ok(()) } else { sink.push(line) };
+    blocks.for_each_line(delimiter, start.lines_before, push)?;
+    Ok(titles)
 }

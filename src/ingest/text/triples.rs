@@ -3,10 +3,11 @@
 use rayon::prelude::*;
 
 use super::blocks::BLOCK_BYTES;
+use super::dialect::is_comment;
 use super::lines::line_end;
-use super::{Blocks, Delimiter, Lines, is_blank};
+use super::{Blocks, Delimiter, Lines, is_blank, is_ornament};
 use crate::ingest::parsed::Parsed;
-use crate::ingest::table::{Batch, Cell, Decimal, Entries, Roles};
+use crate::ingest::table::{Batch, Cell, Decimal, Entries, Roles, excerpt};
 use crate::ingest::{DataReport, Limits, ReadError};
 
 const BLOCKS_PER_THREAD: usize = 4;
@@ -26,6 +27,8 @@ struct ParsedBlock {
     /// Up to and including the one with the error.
     lines: usize,
     skipped: usize,
+    /// The first line that lacks cells at its end, which are not in use.
+    short_line: Option<usize>,
     error: Option<ReadError>,
 }
 
@@ -39,11 +42,12 @@ impl TriplesParser<'_> {
         limits: &Limits,
         report: &mut DataReport,
     ) -> Result<Parsed, ReadError> {
-        let mut entries = Entries::default();
+        let (mut entries, mut short_line) = (Entries::default(), None);
         let (mut texts, mut parsed) = (self.read_group(blocks)?, Vec::<ParsedBlock>::new());
         while !texts.is_empty() || !parsed.is_empty() {
             let number_and_read = || {
                 for block in parsed {
+                    short_line = short_line.or(block.short_line.map(|line| lines_before + line));
                     lines_before += block.lines;
                     report.skipped_lines += block.skipped;
                     if let Some(error) = block.error {
@@ -57,6 +61,9 @@ impl TriplesParser<'_> {
             let (next, done) = rayon::join(number_and_read, parse);
             (texts, parsed) = (next?, done);
         }
+        report.warnings.extend(short_line.map(|line| {
+            format!("line {line} has fewer cells than the table's {}, and later lines may too; the cells were taken from the left", self.width)
+        }));
         Ok(entries.finish(report))
     }
 
@@ -84,22 +91,33 @@ impl TriplesParser<'_> {
             if !lines.read(&mut cells) {
                 break;
             }
-            block.error = self.any_line(&cells, &mut block).err();
+            block.error = self.any_line(&cells, lines.count, &mut block).err();
         }
         ParsedBlock { lines: lines.count, ..block }
     }
 
-    fn any_line(&self, line: &[Cell<'_>], block: &mut ParsedBlock) -> Result<(), ReadError> {
+    fn any_line(&self, line: &[Cell<'_>], number: usize, block: &mut ParsedBlock) -> Result<(), ReadError> {
         // Files that were joined together repeat their header.
         let repeats = |names: &[String]| {
             names.len() == line.len()
                 && names.iter().zip(line).all(|(name, cell)| cell.text().trim_start_matches('\u{feff}') == name)
         };
-        if is_blank(line) || self.names.is_some_and(|names| repeats(names) && line.iter().any(Cell::is_word)) {
+        let is_short = self.roles.positions().any(|at| at >= line.len());
+        if is_blank(line)
+            || is_ornament(line)
+            || is_short && is_comment(line)
+            || self.names.is_some_and(|names| repeats(names) && line.iter().any(Cell::is_word))
+        {
             block.skipped += 1;
             return Ok(());
         }
-        let is_short = self.roles.positions().any(|at| at >= line.len());
+        if line.len() == 1 {
+            return Err(ReadError::Invalid(format!(
+                "{} is a single cell where the table has {}; complete the line, or remove it if it is a note",
+                excerpt(&line[0].text()),
+                self.width
+            )));
+        }
         if is_short || line.get(self.width..).is_some_and(|extra| !is_blank(extra)) {
             return Err(ReadError::Invalid(format!(
                 "there are {} cell(s) where the table has {}; quote any id that contains the delimiter ({}), or set `delimiter`",
@@ -107,6 +125,9 @@ impl TriplesParser<'_> {
                 self.width,
                 self.delimiter.name()
             )));
+        }
+        if line.len() < self.width {
+            block.short_line.get_or_insert(number);
         }
         block.batch.push(self.roles.entry(line, self.decimal)?);
         Ok(())
@@ -120,7 +141,7 @@ impl TriplesParser<'_> {
         let (column, rest) = plain_id(&rest[self.delimiter.at_start(rest)?..])?;
         let (value, mut rest) = self.plain_value(&rest[self.delimiter.at_start(rest)?..])?;
         for _ in 3..self.width {
-            let Some(length) = self.delimiter.at_start(rest) else { break };
+            let length = self.delimiter.at_start(rest)?;
             let ignored =
                 rest[length..].iter().take_while(|byte| byte.is_ascii_alphanumeric() || matches!(byte, b'-' | b'.'));
             rest = &rest[length + ignored.count()..];
@@ -201,7 +222,7 @@ mod tests {
             if let Some(length) = parser.plain_line(line.as_bytes(), &mut fast) {
                 let (mut lines, mut cells, mut general) = (Lines::new(&line, parser.delimiter), Vec::new(), ParsedBlock::default());
                 lines.read(&mut cells);
-                prop_assert!(parser.any_line(&cells, &mut general).is_ok());
+                prop_assert!(parser.any_line(&cells, 1, &mut general).is_ok() && general.short_line.is_none());
                 prop_assert_eq!((fast, length), (general.batch, lines.offset));
             }
         }
