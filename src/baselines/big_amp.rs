@@ -1,6 +1,7 @@
 //! BiG-AMP (Parker, Schniter and Cevher, 2014), with one variance for all entries of Z, and its EM updates.
 
-use super::method::{Estimate, Matrix, Method, Problem, U, V, blend, blend_entries, column_means, mean_square};
+use super::method::{Estimate, Matrix, Method, Problem, U, V, blend, blend_entries, column_means};
+use crate::numeric::mean_square;
 
 /// Its authors adapt the step between 0.05 and 0.5. The driver halves this one whenever a step fails.
 const DAMPING: f64 = 0.4;
@@ -51,7 +52,7 @@ impl Method for BigAmp {
         self.smoothed.iter_mut().zip(&estimate.mean).for_each(|(smoothed, mean)| blend(smoothed, mean, damping));
         if !problem.is_noise_known {
             // Fisher scoring has the fixed point of the authors' EM update, and reaches it far sooner.
-            let change = (mean_square(&scores.slopes) - scores.curvature) / scores.curvature.powi(2);
+            let change = (mean_square(scores.slopes) - scores.curvature) / scores.curvature.powi(2);
             estimate.set_noise(estimate.noise * (1.0 + damping * change / estimate.noise).clamp(0.7, 1.4));
         }
 

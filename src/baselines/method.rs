@@ -4,6 +4,7 @@ use ndarray::{Array1, Array2, Axis};
 
 use super::entries::Entries;
 use crate::channel::Likelihood;
+use crate::numeric::mean_square;
 use crate::prior::{Density, Estimator};
 
 pub(super) type Matrix = Array2<f64>;
@@ -92,7 +93,7 @@ impl Problem {
     pub fn learn_noise(&self, estimate: &mut Estimate, doubt: f64) {
         if !self.is_noise_known && self.likelihood.is_gaussian() && self.estimator == Estimator::Mmse {
             let residuals = self.score(self.entries.estimates(&estimate.mean).into_iter(), 1.0).slopes;
-            estimate.set_noise(mean_square(&residuals) + doubt);
+            estimate.set_noise(mean_square(residuals) + doubt);
         }
     }
 }
@@ -123,10 +124,6 @@ pub(super) fn gram(matrix: &Matrix) -> Matrix {
 /// The trace of the product of two symmetric matrices.
 pub(super) fn trace_of_product(a: &Matrix, b: &Matrix) -> f64 {
     (a * b).sum()
-}
-
-pub(super) fn mean_square(values: &[f32]) -> f64 {
-    values.iter().map(|&value| f64::from(value).powi(2)).sum::<f64>() / values.len() as f64
 }
 
 /// Moves `old` this share of the way to `new`.

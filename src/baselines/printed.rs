@@ -1,9 +1,8 @@
 //! The paper's Algorithm 2, with its misprints mended. It starts from the solver's result, since it fails from others.
 
-use super::method::{
-    Estimate, Matrix, Method, Problem, U, V, blend, blend_entries, gram, mean_square, trace_of_product,
-};
+use super::method::{Estimate, Matrix, Method, Problem, U, V, blend, blend_entries, gram, trace_of_product};
 use crate::matrix::Spectrum;
+use crate::numeric::mean_square;
 
 /// With missing entries a row's own system differs from the shared one, so steps must be shorter.
 const DAMPING_COMPLETE: f64 = 0.8;
@@ -49,7 +48,7 @@ impl Printed {
         if entries.is_complete() && problem.likelihood.is_gaussian() {
             if output.rest.is_empty() {
                 output.rest = problem.score(std::iter::repeat(0.0), 1.0).slopes;
-                (output.precision, output.power) = (noise.recip(), mean_square(&output.rest));
+                (output.precision, output.power) = (noise.recip(), mean_square(output.rest.iter().copied()));
             }
             return;
         }

@@ -1,6 +1,6 @@
 //! The noisy value itself.
 
-use super::{Channel, Likelihood, Score, bounded, mean_square};
+use super::{Channel, Likelihood, Score, bounded, power_of};
 use crate::numeric::normal::LOG_ROOT_TAU;
 
 pub(super) struct Gaussian;
@@ -11,7 +11,7 @@ impl Likelihood for Gaussian {
     }
 
     fn power(&self, values: &[f32]) -> f64 {
-        mean_square(values)
+        power_of(values)
     }
 
     fn score(&self, y: f32, omega: f64, variance: f64) -> Score {

@@ -1,6 +1,6 @@
 //! The absolute value of each entry.
 
-use super::{Channel, Likelihood, Score, bounded, mean_square};
+use super::{Channel, Likelihood, Score, bounded, power_of};
 use crate::numeric::normal::{self, LOG_ROOT_TAU};
 
 pub(super) fn check_values(values: &[f32]) -> Result<(), String> {
@@ -19,7 +19,7 @@ fn loss(omega: f64) -> f64 {
 
 impl Likelihood for Magnitude {
     fn power(&self, values: &[f32]) -> f64 {
-        mean_square(values)
+        power_of(values)
     }
 
     fn score(&self, y: f32, omega: f64, variance: f64) -> Score {

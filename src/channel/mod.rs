@@ -12,6 +12,8 @@ mod tests;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
+use crate::numeric::mean_square;
+
 /// The map φ in Y = φ(U Vᵀ + noise). A parameter left out is learned.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize, ToSchema)]
 #[serde(tag = "type", rename_all = "snake_case", deny_unknown_fields)]
@@ -169,7 +171,6 @@ fn bounded(omega: f64, variance: f64) -> (f64, f64) {
 }
 
 /// The mean square of the values, or 1 where they are all zero.
-fn mean_square(values: &[f32]) -> f64 {
-    let sum: f64 = values.iter().map(|&value| f64::from(value).powi(2)).sum();
-    if sum > 0.0 { sum / values.len() as f64 } else { 1.0 }
+fn power_of(values: &[f32]) -> f64 {
+    Some(mean_square(values.iter().copied())).filter(|&power| power > 0.0).unwrap_or(1.0)
 }

@@ -5,6 +5,7 @@ use utoipa::ToSchema;
 
 use crate::ingest::{DataReport, Dataset};
 use crate::matrix::Observations;
+use crate::numeric::mean_square;
 
 /// How the data was read, and the levels of its signal and noise, which state evolution needs.
 #[derive(Serialize, ToSchema)]
@@ -25,11 +26,12 @@ impl Overview {
         let observations = &dataset.observations;
         let noise_variance = dataset.truth.as_ref().and_then(|truth| {
             let cells = truth.rows.iter().zip(&truth.columns).zip(&truth.values);
-            mean_square(cells.filter_map(|((&row, &column), &value)| {
+            let misses = cells.filter_map(|((&row, &column), &value)| {
                 Some(f64::from(observed(observations, row as usize, column)?) - f64::from(value))
-            }))
+            });
+            misses.clone().next().map(|_| mean_square(misses))
         });
-        let mean_square = mean_square(observations.values().iter().map(|&value| value.into())).unwrap_or_default();
+        let mean_square = mean_square(observations.values().iter().copied());
         Self { report: dataset.report().clone(), mean_square, noise_variance }
     }
 }
@@ -43,9 +45,4 @@ fn observed(observations: &Observations, row: usize, column: u32) -> Option<f32>
             Some(entries.values[span.start + entries.indices[span].binary_search(&column).ok()?])
         }
     }
-}
-
-fn mean_square(values: impl Iterator<Item = f64>) -> Option<f64> {
-    let (count, sum) = values.fold((0_u64, 0.0), |(count, sum), value| (count + 1, sum + value * value));
-    (count > 0).then(|| sum / count as f64)
 }

@@ -1,4 +1,11 @@
-//! Scalar mathematics that priors and channels share.
+//! Scalar mathematics that several folders share.
 
 pub(crate) mod lanes;
 pub(crate) mod normal;
+
+/// The mean of the squares, summed in double precision. It is 0 for no values.
+pub(crate) fn mean_square(values: impl IntoIterator<Item = impl Into<f64>>) -> f64 {
+    let (count, sum) =
+        values.into_iter().map(Into::into).fold((0_u64, 0.0), |(count, sum), value| (count + 1, sum + value * value));
+    sum / count.max(1) as f64
+}

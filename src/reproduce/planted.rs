@@ -9,6 +9,7 @@ use crate::evolution::{Method, Question};
 use crate::ingest::Dataset;
 use crate::matrix::{Observations, Sparse, seeded, single_threaded_blas};
 use crate::model::{self, Model};
+use crate::numeric::mean_square;
 use crate::prior::Prior;
 use crate::solver::{Algorithm, FitError, Options, Progress, Summary, Task};
 
@@ -49,7 +50,7 @@ impl Case {
             factor * density.amplitude() as f32
         });
         let truth = u.dot(&v.t());
-        let noise = energy(truth.iter().map(|&z| z.into())) / truth.len() as f64 * 10.0_f64.powf(-0.1 * snr_db);
+        let noise = mean_square(truth.iter().copied()) * 10.0_f64.powf(-0.1 * snr_db);
         let mut entries =
             Sparse { columns: self.shape.1, offsets: vec![0], indices: vec![], values: vec![], weights: None };
         for row in truth.rows() {
@@ -113,11 +114,7 @@ impl Planted {
 
     fn nrmse(&self, model: &Model) -> f64 {
         let estimate = model.estimate_rows(0..self.truth.nrows());
-        let miss = energy(estimate.iter().zip(&self.truth).map(|(estimate, &z)| estimate - f64::from(z)));
-        (miss / energy(self.truth.iter().map(|&z| z.into()))).sqrt()
+        let miss = mean_square(estimate.iter().zip(&self.truth).map(|(estimate, &z)| estimate - f64::from(z)));
+        (miss / mean_square(self.truth.iter().copied())).sqrt()
     }
-}
-
-fn energy(values: impl Iterator<Item = f64>) -> f64 {
-    values.map(|value| value * value).sum()
 }

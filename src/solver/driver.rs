@@ -9,6 +9,7 @@ use super::score::{self, Error};
 use super::step::{Control, Misfit};
 use super::{Options, Task};
 use crate::matrix::Targets;
+use crate::numeric::mean_square;
 
 /// A sweep that multiplies the error by more than this is taken back.
 const WORST_GROWTH: f64 = 4.0;
@@ -255,9 +256,4 @@ fn distance_ahead(change: f64, last_change: f64) -> f64 {
     const SLOWEST_RATE: f64 = 0.85;
     let rate = (change / last_change).sqrt().min(SLOWEST_RATE);
     change * (rate / (1.0 - rate)).powi(2).max(1.0)
-}
-
-fn mean_square(values: impl ExactSizeIterator<Item = f32>) -> f64 {
-    let count = values.len().max(1) as f64;
-    values.map(|value| f64::from(value).powi(2)).sum::<f64>() / count
 }
