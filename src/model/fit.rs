@@ -68,8 +68,9 @@ pub(crate) fn check(data: &Dataset, options: &Options) -> Result<(), FitError> {
     let (options, values) = (options.resolved()?, data.observations.values());
     options.channel.check_values(values).map_err(FitError::InvalidData)?;
     baselines::check(&options, &data.observations)?;
-    if options.biases != Some(true) && (data.row_features.is_some() || data.column_features.is_some()) {
-        let reason = "only the ratings model takes `row_features` and `column_features`; it needs Gaussian priors, `biases`, and a task other than `implicit`";
+    let takes_features = options.biases == Some(true) || options.task == Task::Implicit;
+    if !takes_features && (data.row_features.is_some() || data.column_features.is_some()) {
+        let reason = "`row_features` and `column_features` need the task `implicit`, or the ratings model with Gaussian priors and `biases`";
         return Err(FitError::InvalidOption { field: "biases", reason: reason.into() });
     }
     if options.task == Task::Implicit && !values.iter().any(|&value| value > 0.0) {
@@ -79,7 +80,7 @@ pub(crate) fn check(data: &Dataset, options: &Options) -> Result<(), FitError> {
 }
 
 fn assemble(solution: Solution, [row_ids, column_ids]: [Ids; 2], options: &Options) -> (Model, Summary) {
-    let Solution { factors, units, amplitudes, projection, typical_count, seen, summary } = solution;
+    let Solution { factors, units, amplitudes, projection, seen, summary } = solution;
     let priors = Axis::BOTH.map(|axis| {
         let amplitudes = amplitudes[axis.index()].as_ref();
         let powers =
@@ -123,7 +124,6 @@ fn assemble(solution: Solution, [row_ids, column_ids]: [Ids; 2], options: &Optio
             noise: factors.noise,
             channel: factors.channel,
             typical_doubt,
-            typical_count,
             priors,
         },
         rows,

@@ -21,7 +21,7 @@ pub(crate) fn peak_bytes(rows: usize, columns: usize, entries: usize, options: &
     let (default_rank, tables) = match (options.biases, options.task) {
         // Means and variances, their copies to step back to, features and a product.
         (Some(true), _) => (32, 6.5),
-        (_, Task::Implicit) => (64, 5.0),
+        (_, Task::Implicit) => (64, 6.5),
         // Messages and denoising as well, for the Gaussian fit and two candidates.
         _ if options.u_prior.is_structured() || options.v_prior.is_structured() => (128, 22.0),
         _ => (128, 7.0),

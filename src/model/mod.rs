@@ -56,8 +56,6 @@ struct Header {
     channel: Channel,
     /// The variance that the column of a typical entry adds to an average row's score.
     typical_doubt: f64,
-    /// For `implicit`, the count that confidences are measured against.
-    typical_count: Option<f32>,
     /// The rows' and the columns'.
     priors: [LearnedPrior; 2],
 }

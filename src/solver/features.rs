@@ -79,6 +79,19 @@ pub(super) fn of_both_sides(
     Ok((features, projection))
 }
 
+/// The constant and the caller's features alone, for each side that has any.
+pub(super) fn given_only(
+    data: &Data,
+    given: [Option<Given>; 2],
+    seed: u64,
+    control: Control,
+) -> Result<[Option<Features>; 2], FitError> {
+    let [rows, columns] = given.map(|given| given.map(|given| given.encode(seed, control)).transpose());
+    let of =
+        |axis: Axis, table: Option<Table>| table.map(|table| Features::new(&data.degrees(axis), None, Some(table)));
+    Ok([of(Axis::Rows, rows?), of(Axis::Columns, columns?)])
+}
+
 /// Writes the constant, the log count and the pattern's direction.
 pub(crate) fn describe(count: f32, pattern: &[f32], out: &mut [f32]) {
     let length = dot(pattern, pattern).sqrt().max(1e-18);

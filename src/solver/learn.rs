@@ -52,6 +52,18 @@ impl Side {
         }
     }
 
+    /// Fits the prior's means to how the rows with entries differ by their features, each row counting as `say`.
+    /// The mean for average features stays zero, as it is for a row that is folded in without any.
+    pub(super) fn regress_deviations(&mut self, say: f64) {
+        if let Centre::Regressed { features, coefficients } = &mut self.centre {
+            let mut weights = Array2::from_elem((GROUPS, self.mean.columns()), say);
+            weights.row_mut(0).fill(0.0);
+            let mut fitted = features.solve(&weights, &(features.table.cross(&self.mean) * say));
+            fitted.row_mut(0).fill(0.0);
+            *coefficients = Table::narrowed(&fitted);
+        }
+    }
+
     /// The sum over the rows of E[u uᵀ].
     pub(super) fn second_moments(&self) -> Array2<f64> {
         self.mean.cross(&self.mean) + Array2::from_diag(&self.profile().summed_variance)
@@ -156,7 +168,7 @@ impl Factors {
     }
 
     /// Makes both matrices diagonal. Returns the products of their diagonals, of which U's takes `u_share`.
-    fn diagonalise(
+    pub(super) fn diagonalise(
         &mut self,
         u_matrix: &Array2<f64>,
         v_matrix: &Array2<f64>,

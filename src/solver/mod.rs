@@ -5,6 +5,7 @@
 //! in turn, between a channel's `output` step and the prior's own: `learn` for Gaussian priors, `exchange` for others.
 
 mod basis;
+pub(crate) mod clicks;
 mod clusters;
 mod comparison;
 mod data;
@@ -15,7 +16,7 @@ mod factors;
 pub(crate) mod features;
 mod fold_in;
 mod growth;
-pub(crate) mod implicit;
+mod implicit;
 mod learn;
 mod magnitude;
 mod newcomers;

@@ -32,17 +32,19 @@ impl Side {
         (mean, variance)
     }
 
-    /// Predicts rows without entries from the caller's features alone, by a regression in which every entry counts.
+    /// Predicts rows without entries from the caller's features alone, by a regression in which a row with so many
+    /// entries has that much `say`.
     ///
     /// The prior's own regression would not do: it leans on the count and pattern of entries, which these rows lack.
-    pub(super) fn describe_empty_rows(&mut self) {
+    pub(super) fn describe_empty_rows(&mut self, say: fn(f32) -> f32) {
         let (rows, degrees) = (self.mean.rows(), self.degrees.clone());
         let features = match &self.centre {
             Centre::Regressed { features, .. } if degrees.occupied < rows => features.clone(),
             _ => return,
         };
-        let typical = (degrees.entries() / degrees.occupied as f64) as f32;
-        let (weight, total) = (|row: usize| degrees.counts[row] / typical, degrees.occupied as f64);
+        let total = degrees.occupied as f64;
+        let typical = (degrees.counts.iter().map(|&count| f64::from(say(count))).sum::<f64>() / total) as f32;
+        let weight = |row: usize| say(degrees.counts[row]) / typical;
         let (average, spread) = self.population(weight);
 
         let given = |row: usize| &features.table.row(row)[features.first_given..features.table.columns()];

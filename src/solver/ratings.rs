@@ -48,8 +48,8 @@ pub(super) fn fit(
     let last = driver.finish(&mut factors, leg, |factors: &mut Factors, control: Control| {
         if is_map { peak_sweep(problem, factors, control) } else { sweep(problem, factors, true, control) }
     })?;
-    factors.u.describe_empty_rows();
-    factors.v.describe_empty_rows();
+    factors.u.describe_empty_rows(|count| count);
+    factors.v.describe_empty_rows(|count| count);
     Ok((factors, last.after(settled)))
 }
 

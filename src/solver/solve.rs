@@ -50,8 +50,6 @@ pub(crate) struct Solution {
     pub amplitudes: [Option<Vec<f32>>; 2],
     /// Summed over a row's entries, its rows give that row's pattern features.
     pub projection: Option<Table>,
-    /// For `implicit`, the count that confidences are measured against.
-    pub typical_count: Option<f32>,
     /// Offsets and columns of each row's entries, unless every cell was observed.
     pub seen: Option<(Vec<usize>, Vec<u32>)>,
     pub summary: Summary,
@@ -61,8 +59,6 @@ pub(crate) struct Solution {
 pub(crate) fn solve(input: Input, options: &Options, observer: &mut dyn Observer) -> Result<Solution, FitError> {
     single_threaded_blas();
     let Input { observations, targets, features, warm_start, comparison, started } = input;
-    let is_implicit = options.task == Task::Implicit;
-    let typical_count = is_implicit.then(|| implicit::typical_count(observations.values()));
     let mut problem = Problem::new(observations, options, warm_start.as_ref().map(|(units, _)| *units));
     let mut warm = warm_start.and_then(|(units, warm)| problem.accept(units).then_some(warm));
     let mut driver = Driver::new(options, observer, started, problem.units, problem.watch(targets));
@@ -76,9 +72,11 @@ pub(crate) fn solve(input: Input, options: &Options, observer: &mut dyn Observer
     };
 
     let (mut projection, mut structure_found, mut quality) = (None, None, None);
-    let (Candidate { factors, exchanges, .. }, outcome) = if is_implicit {
+    let (Candidate { factors, exchanges, .. }, outcome) = if options.task == Task::Implicit {
+        let features =
+            driver.prepare(|control| features::given_only(&problem.data, features, options.seed, control))?;
         hold_back(&mut problem, &mut driver, implicit::HELD_SHARE);
-        let (factors, outcome, held) = implicit::fit(&mut problem, &mut driver, warm)?;
+        let (factors, outcome, held) = implicit::fit(&mut problem, &mut driver, features, warm)?;
         quality = targets.map(|(_, wanted)| evaluate::quality(&factors, &problem.data, wanted)).or(held);
         (Candidate::gaussian(factors), outcome)
     } else if options.biases == Some(true) {
@@ -136,7 +134,7 @@ pub(crate) fn solve(input: Input, options: &Options, observer: &mut dyn Observer
         warnings,
     };
     let amplitudes = exchanges.map(|exchange| exchange.map(|Exchange { amplitudes, .. }| amplitudes));
-    Ok(Solution { factors, units, amplitudes, projection, typical_count, seen: data.into_pattern(), summary })
+    Ok(Solution { factors, units, amplitudes, projection, seen: data.into_pattern(), summary })
 }
 
 /// What the caller should know about how the fit ended, and about options that it could not follow.

@@ -1,7 +1,7 @@
 //! Bringing observations to the solver's units, so that no constant in it depends on the data's scale.
 
 use super::data::{self, Data, Units};
-use super::{Options, Task, implicit};
+use super::{Options, Task, clicks};
 use crate::channel::{Channel, Likelihood};
 use crate::matrix::{Observations, Sparse};
 use crate::prior::{Estimator, Prior};
@@ -19,7 +19,7 @@ pub(super) struct Standardised {
 pub(super) fn standardise(mut observations: Observations, options: &Options, earlier: Option<Units>) -> Standardised {
     let (likelihood, mut warnings) = (options.channel.likelihood(observations.values()), Vec::new());
     if options.task == Task::Implicit {
-        let data = Data::new(implicit::preferences(observations.into_sparse()), false);
+        let data = Data::new(clicks::preferences(observations.into_sparse()), false);
         let units = Units { offset: 0.0, scale: 1.0, range: None };
         return Standardised { data, units, likelihood, is_power_known: true, warnings };
     }

@@ -90,3 +90,49 @@ fn zeros_are_not_clicks() {
     let list = |subject: Subject| model.recommend(&Query::new(subject)).items;
     assert_eq!(list(Subject::Ratings(vec![("1000".into(), 0.0)])), list(Subject::User("stranger".into())));
 }
+
+#[test]
+fn a_count_is_measured_against_the_same_users_others() {
+    let quiet = plays(240, 1.0);
+    let loud: Vec<Entry> = quiet
+        .iter()
+        .map(|&(user, item, count)| (user, item, if user % 2 == 0 { 64.0 * count } else { count }))
+        .collect();
+    let [quiet, loud] = [quiet, loud].map(|plays| fit(listed(&plays), json!({"task": "implicit", "rank": 10})).0);
+    let query = Query::new(Subject::User("4".into()));
+    assert_eq!(quiet.recommend(&query).items, loud.recommend(&query).items);
+}
+
+/// A genre for each of so many ids.
+fn genres(count: usize) -> String {
+    (0..count).fold(String::from("id,genre\n"), |text, id| text + &format!("{id},genre-{}\n", id % GENRES))
+}
+
+fn with_features(plays: &[Entry], features: &[(&str, &str)]) -> Model {
+    fit(from_files(&csv(plays), features), json!({"task": "implicit", "rank": 10})).0
+}
+
+#[test]
+fn a_fold_in_gives_the_trained_scores_beside_a_catalogue_without_clicks() {
+    let plays = plays(240, 1.0);
+    let model = with_features(&plays, &[("column_features", &genres(3000))]);
+    for user in 0..8 {
+        let history = plays.iter().filter(|play| play.0 == user).map(|play| (play.1.to_string(), play.2.into()));
+        let best = |subject: Subject| model.recommend(&Query::new(subject)).items[0].score;
+        let (trained, folded) = (best(Subject::User(user.to_string())), best(Subject::Ratings(history.collect())));
+        assert!((folded / trained - 1.0).abs() < 0.05, "{trained} {folded}");
+    }
+}
+
+#[test]
+fn users_and_items_without_clicks_are_matched_by_their_features() {
+    let model = with_features(&plays(240, 1.0), &[("row_features", &genres(400)), ("column_features", &genres(400))]);
+    let new_users = own_genre_share(&model, |user| Subject::User((user + 320).to_string()));
+    assert!(new_users > 0.5, "{new_users}");
+    for user in 0..40 {
+        let mut query = Query::new(Subject::User(user.to_string()));
+        query.candidates = Some((320..400).map(|item| item.to_string()).collect());
+        let first: usize = model.recommend(&query).items[0].item.parse().unwrap();
+        assert_eq!(first % GENRES, user % GENRES);
+    }
+}

@@ -114,6 +114,7 @@ pub fn from_files(data: &str, others: &[(&str, &str)]) -> Dataset {
     for &(name, text) in others {
         *match name {
             "validation" => &mut sources.validation,
+            "row_features" => &mut sources.row_features,
             "column_features" => &mut sources.column_features,
             _ => panic!("no part {name}"),
         } = Some(write(name, text));

@@ -12,6 +12,7 @@ use crate::solver::factors::Side;
 #[derive(Default)]
 struct Scratch {
     centres: Vec<f32>,
+    precision: Vec<f32>,
     neighbour_variances: Vec<f32>,
     descent: DescentScratch,
 }
@@ -23,8 +24,9 @@ impl Step<'_> {
         side: &mut Side,
         precisions: Precisions,
         steps: usize,
-        is_implicit: bool,
+        firmness: Option<&[f32]>,
     ) -> Result<Misfit, FitError> {
+        let is_implicit = firmness.is_some();
         let (kernels, width) = (Kernels::best(), side.mean.width());
         let free = Table::from_row((0..side.mean.columns()).map(|column| f32::from(Some(column) != side.pinned)));
         let descent = Descent {
@@ -48,12 +50,22 @@ impl Step<'_> {
             let mut sums = Misfit::default();
             for (at, row) in rows.enumerate() {
                 let span = at * width..(at + 1) * width;
+                let mut prior_precision = prior.row_or_shared(row);
+                if let Some(firmness) = firmness {
+                    scratch.precision.clear();
+                    scratch.precision.extend(prior_precision.iter().map(|shared| shared * firmness[row].max(1.0)));
+                    prior_precision = &scratch.precision;
+                    if firmness[row] == 0.0 {
+                        means[span.clone()].fill(0.0);
+                        scratch.centres[span.clone()].fill(0.0);
+                    }
+                }
                 let row = DescentRow {
                     entries: lines.row(row),
                     mean: &mut means[span.clone()],
                     variance: &mut variances[span.clone()],
                     prior_mean: &scratch.centres[span.clone()],
-                    prior_precision: prior.row_or_shared(row),
+                    prior_precision,
                     neighbour_variance: &scratch.neighbour_variances[span],
                 };
                 let (residual, doubt) = kernels.descend(&descent, row, &mut scratch.descent);

@@ -38,8 +38,6 @@ pub(super) enum RowSolver {
     Exact,
     /// By preconditioned conjugate gradients, at rank for each entry and step.
     Gradient { steps: usize },
-    /// The same, where every cell is also observed as zero with weight 1.
-    Implicit { steps: usize },
 }
 
 /// What the driver tells a sweep.
@@ -154,13 +152,17 @@ impl<'a> Step<'a> {
             (Facing::Complete(..), _) => self.solve_shared(side, precisions),
             (Facing::Sparse(lines), RowSolver::Exact) => self.solve_exactly(lines, side, precisions)?,
             (Facing::Sparse(lines), RowSolver::Gradient { steps }) => {
-                return self.solve_by_gradients(lines, side, precisions, steps, false).map(Some);
-            }
-            (Facing::Sparse(lines), RowSolver::Implicit { steps }) => {
-                return self.solve_by_gradients(lines, side, precisions, steps, true).map(Some);
+                return self.solve_by_gradients(lines, side, precisions, steps, None).map(Some);
             }
         }
         Ok(None)
+    }
+
+    /// The same by gradients, where every cell is also observed as zero with weight 1, and each row's prior precision
+    /// is multiplied by its `firmness`. A row that has none stays at zero, so that it weighs on no other.
+    pub fn solve_among_zeros(&self, side: &mut Side, firmness: &[f32], steps: usize) -> Result<Misfit, FitError> {
+        let Facing::Sparse(lines) = self.data else { unreachable!("clicks are listed") };
+        self.solve_by_gradients(lines, side, self.precisions(side), steps, Some(firmness))
     }
 
     pub fn misfit(&self, side: &Side) -> Misfit {
