@@ -41,6 +41,17 @@ pub(super) fn allow_many_connections() {
     setrlimit(Resource::Nofile, Rlimit { current: maximum.or(Some(10_240)), maximum }).ok();
 }
 
+/// Has large blocks go back to the system when they are freed. Left alone, glibc learns to keep up to 64 MiB for each
+/// thread, which `--max-memory` knows nothing about.
+#[allow(unsafe_code)]
+pub(super) fn return_freed_memory() {
+    #[cfg(all(target_os = "linux", target_env = "gnu"))]
+    for (parameter, bytes) in [(libc::M_MMAP_THRESHOLD, 4 << 20), (libc::M_TRIM_THRESHOLD, 8 << 20)] {
+        // SAFETY: it takes two integers, and changes only how later blocks are allocated.
+        unsafe { libc::mallopt(parameter, bytes) };
+    }
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

@@ -1,11 +1,13 @@
 //! The commands and their flags.
 
+mod backup;
 mod demo;
 mod feasibility;
 mod fit;
 mod machine;
 mod reproduce;
 mod serve;
+mod state;
 
 use std::error::Error;
 use std::io::Write;
@@ -31,6 +33,12 @@ enum Command {
     Feasibility(Box<feasibility::Arguments>),
     /// Redraw the figures of the BiG-VAMP paper.
     Reproduce(reproduce::Arguments),
+    /// Copy a SQLite service's database and files to a new folder, while it runs or not.
+    Backup(Box<backup::Arguments>),
+    /// Put a backup in place, for a service that is stopped.
+    Restore(Box<backup::Arguments>),
+    /// Tie the storage to this database, after restoring one of them by hand.
+    Adopt(Box<state::State>),
     /// Print the service's OpenAPI document.
     Openapi,
 }
@@ -45,6 +53,9 @@ pub fn run_command_line() -> ExitCode {
         Command::Fit(arguments) => fit::run(&arguments),
         Command::Feasibility(arguments) => feasibility::run(&arguments),
         Command::Reproduce(arguments) => exit_code(reproduce::run(&arguments)),
+        Command::Backup(arguments) => exit_code(backup::back_up(&arguments)),
+        Command::Restore(arguments) => exit_code(backup::restore(&arguments)),
+        Command::Adopt(state) => exit_code(backup::adopt(&state)),
         Command::Openapi => exit_code(print_openapi()),
     }
 }

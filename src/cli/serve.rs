@@ -3,23 +3,19 @@
 use std::error::Error;
 use std::io::{IsTerminal, stderr};
 use std::net::SocketAddr;
-use std::path::PathBuf;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use bytesize::ByteSize;
 use clap::builder::BoolishValueParser;
 use clap::{Args, ValueEnum, value_parser};
 use tokio::net::{TcpListener, TcpSocket, lookup_host};
 use tracing_subscriber::EnvFilter;
-use url::Url;
 
+use super::state::{State, duration, timeout};
 use super::{demo, machine};
-use crate::jobs::{self, Jobs};
+use crate::jobs::{self, Jobs, Prefix, Secret, Webhooks};
 use crate::server::{self, AllowedOrigin, App, Keys, Role};
-use crate::store::{Blobs, Database, Scratch};
-
-/// How long to keep trying at start, when Postgres may be starting too.
-const DATABASE_PATIENCE: Duration = Duration::from_secs(30);
+use crate::store::{Scratch, pairing};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -46,22 +42,18 @@ pub(super) struct Arguments {
     #[arg(long, env = "BIGVAMP_LOG_FORMAT", value_name = "FORMAT")]
     log_format: Option<LogFormat>,
 
-    /// The folder for arriving uploads and, unless they are shared, the database and models
-    #[arg(long, env = "BIGVAMP_DATA_DIR", value_name = "DIR", default_value = "bigvamp-data", help_heading = "State")]
-    data_dir: PathBuf,
-    /// Keep jobs, events and names in Postgres instead of SQLite
-    #[arg(long, env = "BIGVAMP_DATABASE_URL", value_name = "URL", hide_env_values = true, help_heading = "State")]
-    database_url: Option<String>,
-    /// Keep uploads and models at file:///shared/folder or s3://bucket/prefix
-    #[arg(long, env = "BIGVAMP_STORAGE_URL", value_name = "URL", help_heading = "State")]
-    storage_url: Option<Url>,
+    #[command(flatten)]
+    state: State,
     /// Delete jobs without a name this long after they end, such as 30d [default: never]
     #[arg(long, env = "BIGVAMP_EXPIRE_AFTER", value_name = "TIME", value_parser = duration, help_heading = "State")]
     expire_after: Option<Duration>,
+    /// How long a stored file that no job needs is kept
+    #[arg(long, env = "BIGVAMP_KEEP_ORPHANS", value_name = "TIME", default_value = "7d", value_parser = duration, help_heading = "State")]
+    keep_orphans: Duration,
     /// How long a worker may be silent before its job runs elsewhere
     #[arg(long, env = "BIGVAMP_LEASE", value_name = "TIME", default_value = "15s", value_parser = duration, help_heading = "State")]
     lease: Duration,
-    /// How long running jobs get to finish after SIGTERM, before they go back to the queue
+    /// How long requests and running jobs get to finish after SIGTERM; jobs then go back to the queue
     #[arg(long, env = "BIGVAMP_SHUTDOWN_GRACE", value_name = "TIME", default_value = "10s", value_parser = humantime::parse_duration, help_heading = "State")]
     shutdown_grace: Duration,
 
@@ -86,6 +78,15 @@ pub(super) struct Arguments {
     /// Jobs that may wait
     #[arg(long, env = "BIGVAMP_MAX_QUEUE", value_name = "N", default_value_t = 1000, value_parser = value_parser!(u32).range(1..), help_heading = "Limits")]
     max_queue: u32,
+    /// The most entries in an export of the whole matrix
+    #[arg(
+        long,
+        env = "BIGVAMP_MAX_MATRIX_ENTRIES",
+        value_name = "N",
+        default_value_t = 250_000_000,
+        help_heading = "Limits"
+    )]
+    max_matrix_entries: u64,
     /// How long a client may send nothing, or read nothing
     #[arg(long, env = "BIGVAMP_CLIENT_TIMEOUT", value_name = "TIME", default_value = "30s", value_parser = duration, help_heading = "Limits")]
     client_timeout: Duration,
@@ -99,17 +100,36 @@ pub(super) struct Arguments {
     /// A web origin whose pages may use the service, or * for all
     #[arg(long, env = "BIGVAMP_ALLOW_ORIGIN", value_name = "ORIGIN", value_delimiter = ',', help_heading = "Access")]
     allow_origin: Vec<AllowedOrigin>,
+
+    /// A URL under which jobs may have a webhook_url; repeat it, or separate URLs with commas [default: none]
+    #[arg(
+        long,
+        env = "BIGVAMP_ALLOW_WEBHOOK",
+        value_name = "PREFIX",
+        value_delimiter = ',',
+        requires = "webhook_secret",
+        help_heading = "Webhooks"
+    )]
+    allow_webhook: Vec<Prefix>,
+    /// The key that signs webhooks, as whsec_ and base64; each of several gives a signature
+    #[arg(
+        long,
+        env = "BIGVAMP_WEBHOOK_SECRET",
+        value_name = "SECRET",
+        value_delimiter = ',',
+        hide_env_values = true,
+        help_heading = "Webhooks"
+    )]
+    webhook_secret: Vec<String>,
+    /// The wait before each repeat of a webhook that was not answered
+    #[arg(long, env = "BIGVAMP_WEBHOOK_RETRIES", value_name = "TIMES", value_delimiter = ',', default_value = "5s,30s,5m,30m,2h,5h,10h,24h", value_parser = timeout, help_heading = "Webhooks")]
+    webhook_retries: Vec<Duration>,
 }
 
 #[derive(Clone, Copy, ValueEnum)]
 enum LogFormat {
     Text,
     Json,
-}
-
-fn duration(text: &str) -> Result<Duration, String> {
-    let duration = humantime::parse_duration(text).map_err(|error| error.to_string())?;
-    if duration.is_zero() { Err("it must be more than 0".into()) } else { Ok(duration) }
 }
 
 /// An empty key is most likely a variable that was not set, and must not leave the service open.
@@ -120,6 +140,7 @@ fn key(text: &str) -> Result<String, &'static str> {
 pub(super) fn run(arguments: Arguments) -> Result<(), Box<dyn Error>> {
     start_logging(&arguments)?;
     machine::allow_many_connections();
+    machine::return_freed_memory();
     crate::matrix::single_threaded_blas();
     let runtime = tokio::runtime::Builder::new_multi_thread().thread_name("http").enable_all().build()?;
     let outcome = runtime.block_on(serve(arguments));
@@ -145,19 +166,14 @@ fn start_logging(arguments: &Arguments) -> Result<(), Box<dyn Error>> {
 }
 
 async fn serve(arguments: Arguments) -> Result<(), Box<dyn Error>> {
-    let in_data_dir = |error: &dyn Error| format!("--data-dir {}: {error}", arguments.data_dir.display());
-    let scratch = Scratch::create(&arguments.data_dir).map_err(|error| in_data_dir(&error))?;
-    let database = match &arguments.database_url {
-        Some(url) => connect(url).await.map_err(|error| format!("--database-url: {error}"))?,
-        None => Database::sqlite(&arguments.data_dir).await.map_err(|error| in_data_dir(&error))?,
-    };
-    let deployment = database.setting("deployment").await?;
-    let blobs = match &arguments.storage_url {
-        Some(url) => Blobs::at(url, &deployment).map_err(|error| format!("--storage-url: {error}"))?,
-        None => Blobs::folder(&arguments.data_dir.join("files"), &deployment).map_err(|error| in_data_dir(&error))?,
-    };
-    blobs.check().await.map_err(|error| format!("--storage-url: {error}"))?;
-    if arguments.database_url.is_some() && arguments.storage_url.is_none() {
+    let (state, webhooks) = (&arguments.state, arguments.webhooks()?);
+    let scratch = Scratch::create(&state.data_dir).map_err(|error| state.in_data_dir(&error))?;
+    let (database, blobs) = state.open().await?;
+    if let Err(error) = pairing::join(&database, &blobs).await {
+        database.close().await;
+        return Err(state.explain(error).into());
+    }
+    if state.database_url.is_some() && state.storage_url.is_none() {
         tracing::warn!("models stay in --data-dir; give --storage-url if other replicas share this database");
     }
 
@@ -172,11 +188,12 @@ async fn serve(arguments: Arguments) -> Result<(), Box<dyn Error>> {
         is_loopback: address.ip().is_loopback(),
         client_timeout: arguments.client_timeout,
         shutdown_grace: arguments.shutdown_grace,
+        max_matrix_entries: arguments.max_matrix_entries,
     };
     if settings.keys.is_empty() && !settings.is_loopback {
         tracing::warn!("no --api-key is set, so anyone who can reach {address} can read, submit and delete");
     }
-    let app = App::new(settings, Jobs::new(arguments.job_settings(), database, blobs, scratch))?;
+    let app = App::new(settings, Jobs::new(arguments.job_settings(), database, blobs, scratch, webhooks))?;
     tracing::info!(version = env!("CARGO_PKG_VERSION"), url = format!("http://{address}"), "listening");
     if arguments.demo {
         demo::start(address, arguments.api_key.first().cloned());
@@ -197,23 +214,20 @@ impl Arguments {
             max_queue: self.max_queue,
             lease: self.lease,
             expire_after: self.expire_after,
+            keep_orphans: self.keep_orphans,
+            database_timeout: self.state.database_timeout,
         }
     }
-}
 
-async fn connect(url: &str) -> Result<Database, Box<dyn Error>> {
-    if !url.starts_with("postgres://") && !url.starts_with("postgresql://") {
-        return Err("it must begin with postgres://; leave it out to use SQLite in --data-dir".into());
-    }
-    let began = Instant::now();
-    loop {
-        match Database::postgres(url).await {
-            Err(sqlx::Error::PoolTimedOut) if began.elapsed() < DATABASE_PATIENCE => {
-                tracing::warn!("waiting for Postgres")
-            }
-            Err(sqlx::Error::PoolTimedOut) => return Err("Postgres does not accept connections; is it running?".into()),
-            outcome => return Ok(outcome?),
+    fn webhooks(&self) -> Result<Option<Webhooks>, Box<dyn Error>> {
+        if self.allow_webhook.is_empty() {
+            return Ok(None);
         }
+        // Not left to clap, which would print a secret that it refuses.
+        let secrets: Result<Vec<Secret>, _> = self.webhook_secret.iter().map(|secret| secret.parse()).collect();
+        let secrets = secrets.map_err(|reason| format!("--webhook-secret: {reason}"))?;
+        let webhooks = Webhooks::new(self.allow_webhook.clone(), secrets, self.webhook_retries.clone());
+        Ok(Some(webhooks.map_err(|error| format!("--allow-webhook: cannot set up TLS: {error}"))?))
     }
 }
 

@@ -2,13 +2,19 @@
 
 use tokio::sync::watch;
 
+/// How far small reservations may overdraw the account, so that requests get through while jobs hold all of it.
+const OVERDRAFT_BYTES: u64 = 64 << 20;
+
+/// The largest reservation that may use the overdraft.
+pub(super) const SMALL_BYTES: u64 = OVERDRAFT_BYTES / 2;
+
 pub(super) struct Memory {
     total: u64,
     reserved: watch::Sender<u64>,
 }
 
 /// Memory that is given back on drop.
-pub(super) struct Reservation {
+pub(crate) struct Reservation {
     bytes: u64,
     reserved: watch::Sender<u64>,
 }
@@ -27,26 +33,44 @@ impl Memory {
         self.reserved.subscribe()
     }
 
-    /// Reserves `bytes` at once, for a caller that has seen that they are free.
-    pub fn take(&self, bytes: u64) -> Reservation {
-        self.reserved.send_if_modified(|reserved| {
-            *reserved += bytes;
-            false
-        });
-        Reservation { bytes, reserved: self.reserved.clone() }
+    /// Reserves `bytes` now, using the overdraft if need be.
+    pub fn try_take(&self, bytes: u64) -> Option<Reservation> {
+        self.take_under(self.total.saturating_add(OVERDRAFT_BYTES), bytes)
     }
 
     /// Waits until `bytes` are free, or all the memory if that is less.
     pub async fn wait_for(&self, bytes: u64) -> Reservation {
-        let (bytes, mut releases) = (bytes.min(self.total), self.releases());
+        let ceiling = self.total.saturating_add(if bytes <= SMALL_BYTES { OVERDRAFT_BYTES } else { 0 });
+        let mut releases = self.releases();
         loop {
-            let reservation = self.take(bytes);
-            if *releases.borrow_and_update() <= self.total {
+            if let Some(reservation) = self.take_under(ceiling, bytes.min(self.total)) {
                 return reservation;
             }
-            drop(reservation);
-            releases.wait_for(|reserved| reserved + bytes <= self.total).await.ok();
+            releases.changed().await.ok();
         }
+    }
+
+    /// Adds up to `bytes` to a reservation, out of what is free beyond `kept`.
+    pub fn extend(&self, reservation: &mut Reservation, bytes: u64, kept: u64) {
+        if let Some(mut more) = self.take_under(self.total, bytes.min(self.free().saturating_sub(kept))) {
+            reservation.bytes += std::mem::take(&mut more.bytes);
+        }
+    }
+
+    fn take_under(&self, ceiling: u64, bytes: u64) -> Option<Reservation> {
+        let mut fits = false;
+        self.reserved.send_if_modified(|reserved| {
+            fits = bytes <= ceiling.saturating_sub(*reserved);
+            *reserved += if fits { bytes } else { 0 };
+            false
+        });
+        fits.then(|| Reservation { bytes, reserved: self.reserved.clone() })
+    }
+}
+
+impl Reservation {
+    pub(super) fn bytes(&self) -> u64 {
+        self.bytes
     }
 }
 
@@ -62,15 +86,33 @@ mod tests {
 
     use super::*;
 
+    const GIB: u64 = 1 << 30;
+
     #[tokio::test]
     async fn a_reservation_waits_for_room() {
-        let memory = Memory::new(100);
-        let first = memory.take(70);
-        let mut second = Box::pin(memory.wait_for(1000));
+        let memory = Memory::new(10 * GIB);
+        let first = memory.try_take(7 * GIB);
+        let mut second = Box::pin(memory.wait_for(100 * GIB));
         assert!((&mut second).now_or_never().is_none());
-        assert_eq!(memory.free(), 30);
+        assert_eq!(memory.free(), 3 * GIB);
         drop(first);
         let _second = second.await;
         assert_eq!(memory.free(), 0);
+    }
+
+    #[tokio::test]
+    async fn small_reservations_overdraw_only_so_far() {
+        let memory = Memory::new(GIB);
+        let _job = memory.try_take(GIB);
+        let taken = [(); 3].map(|()| memory.wait_for(SMALL_BYTES).now_or_never());
+        assert_eq!(taken.each_ref().map(Option::is_some), [true, true, false]);
+    }
+
+    #[test]
+    fn an_extension_takes_only_what_is_spare() {
+        let memory = Memory::new(10 * GIB);
+        let mut reservation = memory.try_take(GIB).unwrap();
+        memory.extend(&mut reservation, 100 * GIB, 2 * GIB);
+        assert_eq!((reservation.bytes(), memory.free()), (8 * GIB, 2 * GIB));
     }
 }

@@ -1,27 +1,35 @@
-//! A job's life: `submit` parses and queues it, `dispatch` claims it, `worker` fits it, `feed` reports on it,
-//! `models` serves the result, and `upkeep` clears up after failures.
+//! A job's life: `submit` parses and queues it, `dispatch` claims it, `worker` fits it, `feed` and `webhooks` report on
+//! it, `models` serves the result, and `reaper` and `upkeep` clear up after failures.
 
 pub(crate) mod compute;
 mod dispatch;
 mod feed;
 pub(crate) mod fields;
+mod files;
+mod generation;
+mod health;
 mod lookups;
 mod memory;
 mod models;
 mod overview;
 mod problem;
+mod reading;
+mod reaper;
 mod service;
 mod spec;
 mod submit;
 mod upkeep;
 mod upload;
+mod webhooks;
 mod worker;
 
 pub(crate) use dispatch::Shutdown;
 pub(crate) use feed::{Follower, Update};
+pub(crate) use memory::Reservation;
 pub(crate) use overview::Overview;
 pub(crate) use problem::{Code, Problem};
+pub(crate) use reaper::MAX_ATTEMPTS;
 pub(crate) use service::{Jobs, Settings};
 pub(crate) use spec::Spec;
-pub(crate) use upkeep::MAX_ATTEMPTS;
 pub(crate) use upload::{Part, Upload};
+pub(crate) use webhooks::{Prefix, Secret, WEBHOOK_OPTION, Webhooks};

@@ -17,8 +17,9 @@ use crate::store::{Blob, JobRecord, NameRecord, Status};
 #[derive(Default)]
 pub(super) struct Cache(Mutex<HashMap<Uuid, Entry>>);
 
-/// Requests that arrive during the load wait for it, instead of loading again.
-type Slot = Arc<OnceCell<Arc<Model>>>;
+/// Requests that arrive during the load wait for it and share its outcome, so a silent storage costs each of them
+/// one timeout and not a queue of them.
+type Slot = Arc<OnceCell<Result<Arc<Model>, Problem>>>;
 
 struct Entry {
     model: Slot,
@@ -27,7 +28,7 @@ struct Entry {
 
 impl Entry {
     fn bytes(&self) -> u64 {
-        self.model.get().map_or(0, |model| model.heap_bytes() as u64)
+        self.model.get().and_then(|loaded| loaded.as_ref().ok()).map_or(0, |model| model.heap_bytes() as u64)
     }
 }
 
@@ -85,7 +86,7 @@ impl Jobs {
     pub async fn model(self: &Arc<Self>, model: &str) -> Result<(Uuid, Arc<Model>), Problem> {
         let job = self.succeeded(model).await?;
         let (id, slot) = (job.id, self.cache.slot(job.id));
-        if let Some(model) = slot.get() {
+        if let Some(Ok(model)) = slot.get() {
             return Ok((id, model.clone()));
         }
         // A task of its own, or clients with a timeout shorter than the load would each start it anew, for ever.
@@ -93,20 +94,20 @@ impl Jobs {
     }
 
     async fn load(self: Arc<Self>, job: JobRecord, slot: Slot) -> Result<Arc<Model>, Problem> {
-        let read = || {
+        let read = || async {
             metrics::counter!("bigvamp_model_loads_total").increment(1);
-            self.blobs.read(Blob::Model(job.id, job.claims), |file| Model::read_from(file).map(Arc::new))
+            let read = self.blobs.read(Blob::Model(job.id, job.claims), |file| Model::read_from(file).map(Arc::new));
+            read.await.inspect_err(|_| self.cache.forget(job.id)).map_err(Problem::from)
         };
-        match slot.get_or_try_init(read).await {
+        match slot.get_or_init(read).await {
             Ok(model) => {
                 self.trim_cache();
                 Ok(model.clone())
             }
-            Err(error) => {
-                self.cache.forget(job.id);
+            Err(problem) => {
                 // It may have been deleted since it was looked up.
                 self.succeeded(&job.id.to_string()).await?;
-                Err(error.into())
+                Err(problem.clone())
             }
         }
     }

@@ -8,10 +8,11 @@ use uuid::Uuid;
 
 use super::dispatch::Handoff;
 use super::feed::Feeds;
+use super::health::Health;
 use super::lookups::Lookups;
 use super::memory::{Memory, Reservation};
 use super::models::Cache;
-use super::{Code, Problem};
+use super::{Code, Problem, Webhooks};
 use crate::store::{Blob, Blobs, Database, Deletion, JobRecord, Scratch};
 
 /// How much work a process takes on.
@@ -29,12 +30,18 @@ pub(crate) struct Settings {
     pub max_queue: u32,
     pub lease: Duration,
     pub expire_after: Option<Duration>,
+    /// How long a file that no job needs is kept.
+    pub keep_orphans: Duration,
+    pub database_timeout: Duration,
 }
 
 pub(crate) struct Jobs {
     pub settings: Settings,
     pub database: Database,
     pub blobs: Blobs,
+    pub health: Health,
+    /// `None` unless the operator allows some.
+    pub webhooks: Option<Webhooks>,
     pub(super) scratch: Scratch,
     pub(super) memory: Memory,
     pub(super) free_workers: Arc<Semaphore>,
@@ -46,8 +53,15 @@ pub(crate) struct Jobs {
 }
 
 impl Jobs {
-    pub fn new(settings: Settings, database: Database, blobs: Blobs, scratch: Scratch) -> Arc<Self> {
+    pub fn new(
+        settings: Settings,
+        database: Database,
+        blobs: Blobs,
+        scratch: Scratch,
+        webhooks: Option<Webhooks>,
+    ) -> Arc<Self> {
         Arc::new(Self {
+            health: Health::new(settings.database_timeout),
             memory: Memory::new(settings.max_memory),
             free_workers: Arc::new(Semaphore::new(settings.workers)),
             // More than the cores, so that a few large uploads do not hold up a small one.
@@ -60,6 +74,7 @@ impl Jobs {
             database,
             blobs,
             scratch,
+            webhooks,
         })
     }
 
@@ -71,7 +86,7 @@ impl Jobs {
     pub async fn cancel(&self, id: Uuid) -> Result<JobRecord, Problem> {
         if self.database.cancel(id).await? {
             count_ending("canceled");
-            self.blobs.discard(Blob::Upload(id)).await;
+            self.blobs.discard(&[Blob::Upload(id)]).await;
         }
         self.get(id).await
     }
@@ -81,8 +96,7 @@ impl Jobs {
         let reason = match self.database.delete(id).await? {
             Deletion::Deleted(job) => {
                 self.cache.forget(id);
-                self.blobs.discard(Blob::Upload(id)).await;
-                self.blobs.discard(Blob::Model(id, job.claims)).await;
+                self.blobs.discard(&[Blob::Upload(id), Blob::Model(id, job.claims)]).await;
                 return Ok(());
             }
             Deletion::Unknown => return Err(Problem::job_not_found(id)),

@@ -7,7 +7,7 @@ use serde_json::{Map, Value};
 use utoipa::{PartialSchema, ToSchema};
 use uuid::Uuid;
 
-use super::{Code, Problem, fields};
+use super::{Code, Problem, WEBHOOK_OPTION, fields};
 use crate::ingest::ReadOptions;
 use crate::solver::Options;
 
@@ -69,7 +69,10 @@ impl Spec {
 }
 
 fn unknown_option(name: &str) -> Problem {
-    let valid = Spec::option_names;
+    if name == WEBHOOK_OPTION {
+        return Problem::new(Code::InvalidOption, format!("`{name}` is only for a job that is sent to a server"));
+    }
+    let valid = || Spec::option_names().chain([WEBHOOK_OPTION]);
     let remedy = match fields::nearest(name, valid()) {
         Some(meant) => format!("did you mean `{meant}`?"),
         None => format!("the options are {}", valid().collect::<Vec<_>>().join(", ")),
@@ -133,6 +136,7 @@ mod tests {
         for (query, wanted) in [
             ("rnak=2", "did you mean `rank`?"),
             ("iterations=2", "did you mean `max_iterations`?"),
+            ("webhook=x", "did you mean `webhook_url`?"),
             ("qqq=2", "the options are task, rank"),
             ("u_prior=binray", "did you mean `binary`?"),
             ("u_prior=7", "`u_prior`: give a name"),

@@ -1,32 +1,19 @@
 //! From uploaded files to a job in the queue.
 
 use std::sync::Arc;
-use std::time::Duration;
 
 use bytesize::ByteSize;
 use serde_json::json;
 use tracing::Instrument;
 use uuid::Uuid;
 
-use super::compute::Pool;
-use super::memory::Reservation;
-use super::{Code, Jobs, Overview, Problem, Upload};
-use crate::ingest::{self, Dataset, Limits};
+use super::{Code, Jobs, Overview, Problem, Upload, generation};
+use crate::ingest::Dataset;
 use crate::model::{self, Model};
 use crate::solver::Options;
 use crate::store::{Admission, Blob, JobRecord, NewJob};
 
-/// How long an upload waits for running jobs to leave it enough memory.
-const PATIENCE: Duration = Duration::from_secs(30);
-
-/// An upload that needs less than this is read without waiting.
-const SMALL_BYTES: u64 = 32 << 20;
-
 impl Jobs {
-    pub fn read_limits(&self) -> Limits {
-        Limits { max_bytes: self.settings.max_upload, max_memory: self.settings.max_memory, ..Limits::default() }
-    }
-
     /// Refuses a job that would not be queued, before its data is sent.
     pub async fn check_room(&self, idempotency_key: Option<&str>) -> Result<(), Problem> {
         let (queued, _) = self.database.depth().await?;
@@ -60,42 +47,37 @@ impl Jobs {
             None => (None, None),
         };
 
-        let reservation = self.reserve_for_reading(reading_bytes).await?;
-        let (jobs, stored_spec) = (self.clone(), json!(spec).to_string());
-        let read = move || {
-            let dataset = ingest::read(&upload.sources()?, &spec.reading, spec.options.task, &jobs.read_limits())?;
+        let (jobs, stored_spec, spec) = (self.clone(), json!(spec), Arc::new(spec));
+        let (dataset, reservation) = self.read_upload(&upload, &spec, reading_bytes).await?;
+        let webhook_url = upload.webhook_url.clone();
+        let check = move || {
+            // Deleting large files takes a while.
+            drop(upload);
             let memory_bytes = jobs.check_fit(&dataset, &spec.options, earlier.as_deref())?;
             Ok((json!(Overview::of(&dataset)).to_string(), dataset, memory_bytes))
         };
-        let (data, dataset, memory_bytes) = self.on_parser(self.settings.threads, read).await?;
+        let (data, dataset, memory_bytes) = self.on_parser(self.settings.threads, check).await?;
 
         let id = Uuid::now_v7();
         let dataset = self.blobs.write(Blob::Upload(id), |file| dataset.write_to(file).map(|()| dataset)).await?;
         if self.free_workers.available_permits() > 0 {
             self.handoff.offer(id, dataset);
+        } else {
+            drop(dataset);
         }
         drop(reservation);
-        self.enqueue(NewJob { id, spec: stored_spec, data, memory_bytes, warm_start, idempotency_key, fingerprint })
-            .await
-    }
-
-    /// Runs `work` on threads of its own, once a parser is free.
-    async fn on_parser<T: Send + 'static>(
-        &self,
-        threads: usize,
-        work: impl FnOnce() -> Result<T, Problem> + Send + 'static,
-    ) -> Result<T, Problem> {
-        let _parser = self.free_parsers.acquire().await.map_err(Problem::internal)?;
-        Pool::background("read", threads)?.run(work).await?
-    }
-
-    async fn reserve_for_reading(&self, bytes: u64) -> Result<Reservation, Problem> {
-        if bytes < SMALL_BYTES {
-            return Ok(self.memory.take(bytes));
-        }
-        let detail = "running jobs hold the memory that reading this upload needs; send it again later";
-        let reservation = tokio::time::timeout(PATIENCE, self.memory.wait_for(bytes)).await;
-        Ok(self.make_room(reservation.map_err(|_| Problem::new(Code::ServerBusy, detail))?))
+        self.enqueue(NewJob {
+            id,
+            spec: stored_spec.to_string(),
+            generation: generation::of(&stored_spec),
+            data,
+            memory_bytes,
+            warm_start,
+            idempotency_key,
+            fingerprint,
+            webhook_url,
+        })
+        .await
     }
 
     /// Refuses a fit that could not run, and gives the memory that any other will take.
@@ -131,7 +113,7 @@ impl Jobs {
             Admission::Repeat(first) => repeat(first, fingerprint),
             Admission::Full => Err(self.queue_full()),
         };
-        self.blobs.discard(Blob::Upload(id)).await;
+        self.blobs.discard(&[Blob::Upload(id)]).await;
         refused
     }
 

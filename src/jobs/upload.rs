@@ -8,7 +8,7 @@ use serde_json::{Map, Value, json};
 use sha2::{Digest, Sha256};
 use tempfile::NamedTempFile;
 
-use super::{Code, Jobs, Problem, Spec, fields};
+use super::{Code, Jobs, Problem, Spec, WEBHOOK_OPTION, fields};
 use crate::ingest::{self, Sources};
 
 /// One of a job's files.
@@ -34,6 +34,8 @@ impl Part {
 pub(crate) struct Upload {
     pub fields: Map<String, Value>,
     pub idempotency_key: Option<String>,
+    /// Taken from the fields with the spec.
+    pub(super) webhook_url: Option<String>,
     files: BTreeMap<Part, NamedTempFile>,
 }
 
@@ -76,12 +78,14 @@ impl Upload {
             };
             io::Write::write_all(&mut self.create(part, jobs)?, content.to_string().as_bytes())?;
         }
+        self.webhook_url = jobs.webhook_url(self.fields.shift_remove(WEBHOOK_OPTION))?;
         Spec::from_fields(std::mem::take(&mut self.fields))
     }
 
     /// A digest of what was asked, whatever the order of the parts and the boundary between them.
     pub(super) fn fingerprint(&self, spec: &Spec) -> io::Result<String> {
         let mut digest = Sha256::new_with_prefix(json!(spec).to_string());
+        digest.update(self.webhook_url.as_deref().unwrap_or_default());
         for (part, file) in &self.files {
             digest.update(format!("\n{} {}\n", part.name(), file.as_file().metadata()?.len()));
             let mut reader = BufReader::with_capacity(1 << 18, file.reopen()?);
@@ -94,7 +98,7 @@ impl Upload {
         Ok(digest.finalize().iter().map(|byte| format!("{byte:02x}")).collect())
     }
 
-    /// A guess at the memory for reading the files, from their size.
+    /// A first guess at the memory for reading the files, from their size.
     pub(super) fn expected_memory(&self) -> io::Result<u64> {
         self.files.values().try_fold(0, |sum, file| {
             let mut mark = Vec::new();

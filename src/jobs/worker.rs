@@ -10,10 +10,10 @@ use tokio_util::sync::CancellationToken;
 
 use super::compute::Pool;
 use super::dispatch::POLL;
+use super::files::Setback;
 use super::memory::Reservation;
 use super::service::{count_ending, count_failure};
-use super::submit::in_warm_start;
-use super::{Code, Jobs, Problem, Shutdown, Spec};
+use super::{Jobs, Problem, Shutdown, Spec};
 use crate::ingest::Dataset;
 use crate::model;
 use crate::solver::{Observer, Progress, Summary};
@@ -77,14 +77,17 @@ impl Jobs {
         backlog.arriving.close();
         match outcome {
             // Hand-back is fenced too, so it does nothing if the job was canceled or taken over.
-            None => {
-                persistently(|| self.database.hand_back(lease)).await;
+            None | Some(Err(Setback::Outage)) => {
+                if persistently(|| self.database.hand_back(lease)).await {
+                    metrics::counter!("bigvamp_jobs_handed_back_total").increment(1);
+                }
                 tracing::info!("job stopped here");
             }
-            Some(Err(problem)) if problem.code == Code::Unavailable => {
+            Some(Err(Setback::Unreadable(problem))) => {
                 tracing::warn!(%problem, "giving the job up; it runs again when its lease ends");
             }
-            Some(outcome) => self.conclude(lease, outcome, backlog).await,
+            Some(Err(Setback::Failure(problem))) => self.conclude(lease, Err(problem), backlog).await,
+            Some(Ok(success)) => self.conclude(lease, Ok(success), backlog).await,
         }
     }
 
@@ -95,15 +98,15 @@ impl Jobs {
         dataset: Option<Dataset>,
         mut reporter: Reporter,
         resources: Resources,
-    ) -> Result<(Summary, Option<String>), Problem> {
+    ) -> Result<(Summary, Option<String>), Setback> {
         let spec = Spec::from_fields(serde_json::from_str(&job.spec).map_err(Problem::internal)?)?;
         let warm_start = match &job.warm_start {
-            Some(id) => Some(self.model(id).await.map_err(in_warm_start)?.1),
+            Some(id) => Some(self.read_warm_start(id).await?),
             None => None,
         };
         let dataset = match dataset {
             Some(dataset) => dataset,
-            None => self.blobs.read(Blob::Upload(job.id), |file| Dataset::read_from(file)).await?,
+            None => self.read_dataset(job).await?,
         };
         let fit = move || {
             let began = Instant::now();
@@ -113,7 +116,7 @@ impl Jobs {
         };
         let (fitted, _resources) = Pool::background("fit", self.settings.threads)?.run(fit).await?;
         let (model, summary) = fitted?;
-        self.blobs.write(Blob::Model(job.id, job.claims), move |file| model.write_to(file)).await?;
+        self.store_model(job, model).await?;
         Ok((summary, spec.publish_as))
     }
 
@@ -166,10 +169,10 @@ impl Jobs {
                 count_failure(problem.code);
                 tracing::warn!(code = problem.code.name(), detail = ?problem.detail, "job failed");
             }
-            _ => self.blobs.discard(Blob::Model(lease.job, lease.claim)).await,
+            _ => self.blobs.discard(&[Blob::Model(lease.job, lease.claim)]).await,
         }
         if job.is_none_or(|job| job.status.has_ended()) {
-            self.blobs.discard(Blob::Upload(lease.job)).await;
+            self.blobs.discard(&[Blob::Upload(lease.job)]).await;
         }
     }
 }

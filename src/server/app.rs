@@ -8,7 +8,7 @@ use metrics_exporter_prometheus::PrometheusHandle;
 use serde::Serialize;
 use utoipa::ToSchema;
 
-use super::{AllowedOrigin, Keys, telemetry};
+use super::{AllowedOrigin, Keys, measures};
 use crate::jobs::compute::Pool;
 use crate::jobs::{Jobs, Problem, Shutdown};
 
@@ -32,8 +32,10 @@ pub(crate) struct Settings {
     pub is_loopback: bool,
     /// How long a client may stay silent, or not read.
     pub client_timeout: Duration,
-    /// How long running jobs get to finish at shutdown.
+    /// How long running jobs and requests get to finish at shutdown.
     pub shutdown_grace: Duration,
+    /// The most entries that an export of the whole matrix may have.
+    pub max_matrix_entries: u64,
 }
 
 #[derive(Clone)]
@@ -56,7 +58,7 @@ impl App {
         let threads = jobs.settings.threads;
         Ok(Self(Arc::new(Shared {
             shutdown: Shutdown::default(),
-            metrics: telemetry::install_recorder()?,
+            metrics: measures::install_recorder(settings.role)?,
             serving: Pool::foreground("serve", threads.max(2))?,
             bulk: Pool::background("bulk", threads)?,
             settings,

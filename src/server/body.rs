@@ -1,4 +1,4 @@
-//! Request bodies, bounded in size and in how long they may pause.
+//! Request bodies, bounded in size and in how long they may pause, and unpacked if they say that they are gzipped.
 
 use std::pin::Pin;
 use std::task::{Context, Poll};
@@ -6,14 +6,17 @@ use std::time::Duration;
 
 use axum::body::{Body, BodyDataStream, Bytes, HttpBody};
 use axum::extract::{Request, State};
+use axum::http::HeaderMap;
 use axum::http::header::EXPECT;
 use bytesize::ByteSize;
 use futures_util::StreamExt;
+use futures_util::stream::Fuse;
 use hyper::body::{Frame, SizeHint};
 use tokio::time::timeout;
 
 use super::App;
-use crate::jobs::{Code, Problem};
+use super::encoding::{Gunzip, PIECE_BYTES};
+use crate::jobs::{Code, Problem, Reservation};
 
 /// The most that a request other than a job may have.
 pub(super) const MAX_JSON_BYTES: u64 = 32 << 20;
@@ -25,8 +28,10 @@ pub(super) const MAX_OPTIONS_BYTES: u64 = 1 << 20;
 const LINGER: Duration = Duration::from_secs(30);
 
 pub(super) struct Incoming {
-    chunks: BodyDataStream,
+    chunks: Fuse<BodyDataStream>,
+    gunzip: Option<Gunzip>,
     received: u64,
+    unpacked: u64,
     limit: u64,
     remedy: &'static str,
     patience: Duration,
@@ -34,11 +39,13 @@ pub(super) struct Incoming {
 
 impl Incoming {
     /// Refuses at once a body that declares more than `limit`, or than `--max-upload`.
-    pub fn new(body: Body, limit: u64, app: &App) -> Result<Self, Problem> {
+    pub fn new(headers: &HeaderMap, body: Body, limit: u64, app: &App) -> Result<Self, Problem> {
         let (declared, max_upload) = (body.size_hint().lower(), app.jobs.settings.max_upload);
         let incoming = Self {
-            chunks: body.into_data_stream(),
+            chunks: body.into_data_stream().fuse(),
+            gunzip: Gunzip::if_declared(headers)?,
             received: 0,
+            unpacked: 0,
             limit: limit.min(max_upload),
             remedy: if limit < max_upload {
                 "split it into smaller requests"
@@ -52,6 +59,18 @@ impl Incoming {
     }
 
     pub async fn next(&mut self) -> Result<Option<Bytes>, Problem> {
+        let Some(mut gunzip) = self.gunzip.take() else { return self.receive().await };
+        if gunzip.needs_input() {
+            gunzip.feed(self.receive().await?);
+        }
+        let piece;
+        (piece, self.gunzip) = tokio::task::spawn_blocking(move || gunzip.unpack()).await??;
+        self.unpacked += piece.len() as u64;
+        self.check(self.unpacked)?;
+        Ok(Some(piece))
+    }
+
+    async fn receive(&mut self) -> Result<Option<Bytes>, Problem> {
         let Ok(chunk) = timeout(self.patience, self.chunks.next()).await else {
             let detail =
                 format!("nothing of the body arrived for {}; send it again", humantime::format_duration(self.patience));
@@ -65,12 +84,16 @@ impl Incoming {
         Ok(chunk)
     }
 
-    pub async fn whole(mut self) -> Result<Vec<u8>, Problem> {
-        let mut bytes = Vec::new();
+    /// A few kilobytes of gzip can fill megabytes, so those count against the memory until the reservations go.
+    pub async fn whole(mut self, app: &App) -> Result<(Vec<u8>, Vec<Reservation>), Problem> {
+        let (mut bytes, mut reservations) = (Vec::new(), Vec::new());
         while let Some(chunk) = self.next().await? {
+            if self.unpacked > PIECE_BYTES as u64 {
+                reservations.push(app.jobs.reserve_for_request(chunk.len() as u64)?);
+            }
             bytes.extend_from_slice(&chunk);
         }
-        Ok(bytes)
+        Ok((bytes, reservations))
     }
 
     fn check(&self, bytes: u64) -> Result<(), Problem> {

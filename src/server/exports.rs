@@ -161,6 +161,8 @@ async fn get_ids(State(app): State<App>, Path(path): Path<ModelPath>) -> Result<
 }
 
 /// Get the completed matrix
+///
+/// Refused if it has more entries than `max_matrix_entries` in `GET /v1/info`.
 #[utoipa::path(
     get, path = "/v1/models/{model}/matrix", tag = "exports",
     params(ModelPath, ("format" = inline(Option<MatrixFormat>), Query, description = "`npy` unless given.")),
@@ -174,7 +176,19 @@ async fn get_matrix(
     Query(Format { format }): Query<Format<MatrixFormat>>,
 ) -> Result<Response, Problem> {
     let content_type = if matches!(format, MatrixFormat::Csv) { CSV } else { NPY };
-    stream(app, &path.model, content_type, move |model| Ok(export::matrix(model, format))).await
+    let limit = app.settings.max_matrix_entries;
+    let export = move |model: Arc<Model>| {
+        let (rows, columns) = (model.row_ids().len() as u64, model.column_ids().len() as u64);
+        if rows.saturating_mul(columns) > limit {
+            let detail = format!(
+                "the matrix has {rows} × {columns} entries and the limit is {limit}; \
+                 get its `factors` and multiply them, or raise `--max-matrix-entries`"
+            );
+            return Err(Problem::new(Code::TooLarge, detail));
+        }
+        Ok(export::matrix(model, format))
+    };
+    stream(app, &path.model, content_type, export).await
 }
 
 #[derive(Serialize, ToSchema)]

@@ -74,7 +74,8 @@ impl<T: DeserializeOwned + Send + 'static> FromRequest<App> for JsonBody<T> {
     type Rejection = Problem;
 
     async fn from_request(request: Request, app: &App) -> Result<Self, Problem> {
-        let bytes = Incoming::new(request.into_body(), MAX_JSON_BYTES, app)?.whole().await?;
+        let (parts, body) = request.into_parts();
+        let (bytes, _memory) = Incoming::new(&parts.headers, body, MAX_JSON_BYTES, app)?.whole(app).await?;
         if bytes.len() <= SMALL_BYTES {
             parse_object(&bytes)
         } else {
@@ -91,7 +92,8 @@ impl<T: DeserializeOwned> FromRequest<App> for OptionsBody<T> {
     type Rejection = Problem;
 
     async fn from_request(request: Request, app: &App) -> Result<Self, Problem> {
-        let bytes = Incoming::new(request.into_body(), MAX_OPTIONS_BYTES, app)?.whole().await?;
+        let (parts, body) = request.into_parts();
+        let (bytes, _memory) = Incoming::new(&parts.headers, body, MAX_OPTIONS_BYTES, app)?.whole(app).await?;
         fields::parse(parse_object(&bytes)?).map(Self)
     }
 }

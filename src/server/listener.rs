@@ -3,6 +3,7 @@
 use std::io;
 use std::time::Duration;
 
+use futures_util::future::join;
 use hyper::server::conn::http1;
 use hyper_util::rt::{TokioIo, TokioTimer};
 use hyper_util::server::graceful::GracefulShutdown;
@@ -12,38 +13,56 @@ use tokio::signal::unix::{Signal, SignalKind, signal};
 use tokio::time::{sleep, timeout};
 use tokio_io_timeout::TimeoutWriter;
 
-use super::{App, routes};
+use super::{App, measures, routes, webhooks};
 
-/// How long jobs get to go back to the queue, and then how long requests get to finish.
+/// The time for each step after the grace: handing jobs back, and then the last requests.
 const LAST_CALL: Duration = Duration::from_secs(5);
 
 /// Answers requests and runs jobs until SIGTERM or SIGINT.
 pub(crate) async fn serve(app: App, listener: TcpListener) -> io::Result<()> {
     let mut signals =
         Signals { terminate: signal(SignalKind::terminate())?, interrupt: signal(SignalKind::interrupt())? };
-    tokio::spawn(app.jobs.clone().keep_up());
-    tokio::spawn(super::telemetry::keep_up(app.metrics.clone()));
-    let mut working = tokio::spawn(app.jobs.clone().work(app.shutdown.clone()));
+    let upkeep = tokio::spawn(app.jobs.clone().keep_up());
+    tokio::spawn(measures::keep_up(app.metrics.clone()));
+    let working = tokio::spawn(app.jobs.clone().work(app.shutdown.clone()));
+    let delivering = tokio::spawn(app.jobs.clone().deliver_webhooks(webhooks::render, app.shutdown.clone()));
 
-    let stopping = async {
-        let grace = signals.next(app.settings.shutdown_grace).await;
+    let shutdown = app.shutdown.clone();
+    let grace = app.settings.shutdown_grace;
+    tokio::spawn(async move {
+        let grace = signals.next(grace).await;
         tracing::info!(grace_seconds = grace.as_secs_f64(), "shutting down");
-        app.shutdown.draining.cancel();
-        tokio::select! {
-            _ = &mut working => return,
-            () = sleep(grace) => {}
-            _ = signals.next(grace) => {}
-        }
-        app.shutdown.handing_back.cancel();
-        timeout(LAST_CALL, working).await.ok();
-    };
+        shutdown.draining.cancel();
+        timeout(grace, signals.next(grace)).await.ok();
+        shutdown.handing_back.cancel();
+    });
+
+    // Probes are answered for as long as jobs run.
     let connections = GracefulShutdown::new();
+    let jobs_stopped = async {
+        app.shutdown.draining.cancelled().await;
+        finish(working, &app).await;
+    };
     tokio::select! {
-        () = stopping => {}
+        () = jobs_stopped => {}
         () = accept(listener, &app, &connections) => {}
     }
-    timeout(LAST_CALL, connections.shutdown()).await.ok();
+    finish(join(connections.shutdown(), delivering), &app).await;
+    upkeep.abort();
+    timeout(LAST_CALL, app.jobs.database.close()).await.ok();
     Ok(())
+}
+
+/// Waits for `work` until the grace is over, and then for a last call.
+async fn finish(work: impl Future, app: &App) {
+    let too_late = async {
+        app.shutdown.handing_back.cancelled().await;
+        sleep(LAST_CALL).await;
+    };
+    tokio::select! {
+        _ = work => {}
+        () = too_late => {}
+    }
 }
 
 struct Signals {
@@ -52,7 +71,7 @@ struct Signals {
 }
 
 impl Signals {
-    /// Waits for a signal, and returns the time that it leaves to running jobs. Whoever presses Ctrl-C wants none.
+    /// Waits for a signal, and returns the time that it leaves to running work. Whoever presses Ctrl-C wants none.
     async fn next(&mut self, grace: Duration) -> Duration {
         tokio::select! {
             _ = self.terminate.recv() => grace,

@@ -10,7 +10,7 @@ use utoipa_swagger_ui::{Config, SwaggerUi};
 
 use super::App;
 use super::access::Access;
-use crate::jobs::{Code, Part};
+use crate::jobs::{Code, Part, WEBHOOK_OPTION};
 
 pub(super) fn routes() -> Router<App> {
     let config = Config::new(["/openapi.json"]).validator_url("none").use_base_layout();
@@ -32,6 +32,7 @@ pub(crate) fn document() -> Value {
     complete_schemas(&mut document["components"]["schemas"]);
     let options = option_schemas(&document["components"]["schemas"]["Spec"]);
     describe_submission(&mut document["paths"]["/v1/jobs"]["post"], options);
+    document["webhooks"] = json!({"jobEnded": {"post": webhook()}});
     for (route, methods) in document["paths"].as_object_mut().into_iter().flatten() {
         for (method, operation) in methods.as_object_mut().into_iter().flatten() {
             let method = method.to_uppercase().parse().unwrap_or_default();
@@ -64,6 +65,10 @@ fn complete_schemas(schemas: &mut Value) {
     schemas["Spec"] = json!({"type": "object", "description": schemas["Spec"]["description"], "properties": option_schemas(&schemas["Spec"])});
     // `int64` is signed, and a seed is not.
     schemas["Spec"]["properties"]["seed"] = json!({"type": "integer", "minimum": 0, "maximum": u64::MAX, "default": 0});
+    schemas["Spec"]["properties"][WEBHOOK_OPTION] = json!({
+        "type": ["string", "null"], "writeOnly": true, "maxLength": 2048,
+        "description": "A URL to call when the job ends, under a prefix that `--allow-webhook` lists.",
+    });
     for tagged in ["Prior", "Channel"] {
         let Some(variants) = schemas[tagged]["oneOf"].as_array_mut() else { continue };
         variants.iter_mut().for_each(|variant| variant["additionalProperties"] = false.into());
@@ -124,6 +129,25 @@ fn describe_submission(operation: &mut Value, options: Map<String, Value>) {
         operation["parameters"].as_array().into_iter().flatten().cloned().chain(in_query).collect();
 }
 
+fn webhook() -> Value {
+    let header = |name, description| json!({"name": name, "in": "header", "required": true, "schema": {"type": "string"}, "description": description});
+    json!({
+        "summary": "A job has ended",
+        "description": "Sent to the job's `webhook_url`, and signed as Standard Webhooks describes.",
+        "parameters": [
+            header("webhook-id", "The same in every repeat of a call."),
+            header("webhook-timestamp", "When this call was made, in seconds since 1970."),
+            header("webhook-signature", "`v1,` and an HMAC-SHA256 in base64, for each secret."),
+        ],
+        "requestBody": {"required": true, "content": {"application/json": {"schema": reference("WebhookEvent")}}},
+        "responses": {
+            "2XX": {"description": "It is delivered."},
+            "410": {"description": "It is not repeated."},
+            "default": {"description": "It is repeated later."},
+        },
+    })
+}
+
 /// An option's schema in a query string, which has neither null nor objects.
 fn as_text(mut schema: Value) -> Value {
     if let Some(choices) = schema["oneOf"].as_array() {
@@ -137,7 +161,7 @@ fn as_text(mut schema: Value) -> Value {
         schema["type"] = first;
     }
     if let Some(fields) = schema.as_object_mut() {
-        fields.retain(|name, _| name != "default" && name != "example");
+        fields.retain(|name, _| !["default", "example", "writeOnly"].contains(&name.as_str()));
     }
     schema
 }
@@ -156,9 +180,10 @@ fn add_errors(operation: &mut Value, method: &Method, route: &str) {
         Code::JobNotFound => route.contains("{id}") || method == Method::PUT,
         Code::ModelNotFound | Code::ModelNotReady => uses_model,
         Code::NoLabels => route.ends_with("/labels"),
+        Code::NoWebhook => route.ends_with("/webhook"),
         Code::JobInUse => method == Method::DELETE && !uses_model,
-        Code::RequestTimeout | Code::InvalidData => has_body,
-        Code::IdempotencyKeyReused | Code::QueueFull | Code::ServerBusy => is_submission,
+        Code::RequestTimeout | Code::InvalidData | Code::UnsupportedEncoding | Code::ServerBusy => has_body,
+        Code::IdempotencyKeyReused | Code::QueueFull => is_submission,
         Code::OriginNotAllowed | Code::Internal | Code::Unavailable => true,
         Code::MethodNotAllowed | Code::WorkerLost => false,
     };

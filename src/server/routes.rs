@@ -1,7 +1,7 @@
 //! The route table, the layers around it, and how a problem becomes a response.
 
 use axum::extract::Request;
-use axum::http::header::{CONTENT_TYPE, RETRY_AFTER, WWW_AUTHENTICATE, X_CONTENT_TYPE_OPTIONS};
+use axum::http::header::{ACCEPT_ENCODING, CONTENT_TYPE, RETRY_AFTER, WWW_AUTHENTICATE, X_CONTENT_TYPE_OPTIONS};
 use axum::http::{HeaderValue, StatusCode};
 use axum::middleware::{from_fn, from_fn_with_state, map_request_with_state};
 use axum::response::{IntoResponse, Response};
@@ -14,7 +14,7 @@ use utoipa_axum::router::OpenApiRouter;
 
 use super::{
     App, Role, access, body, dashboard, events, evolution, exports, jobs, names, openapi, origins, predictions, status,
-    submit, telemetry,
+    submit, telemetry, webhooks,
 };
 use crate::jobs::{Code, Problem};
 
@@ -24,6 +24,7 @@ pub(super) fn api() -> OpenApiRouter<App> {
         .merge(submit::routes())
         .merge(jobs::routes())
         .merge(events::routes())
+        .merge(webhooks::routes())
         .merge(names::routes())
         .merge(predictions::routes())
         .merge(exports::routes())
@@ -69,6 +70,7 @@ impl IntoResponse for Problem {
         let status = StatusCode::from_u16(self.code.status()).unwrap_or(StatusCode::INTERNAL_SERVER_ERROR);
         let advice = match status {
             StatusCode::UNAUTHORIZED => Some([(WWW_AUTHENTICATE, "Bearer")]),
+            StatusCode::UNSUPPORTED_MEDIA_TYPE => Some([(ACCEPT_ENCODING, "gzip")]),
             StatusCode::TOO_MANY_REQUESTS => Some([(RETRY_AFTER, "5")]),
             StatusCode::SERVICE_UNAVAILABLE => Some([(RETRY_AFTER, "1")]),
             _ => None,

@@ -14,7 +14,7 @@ use utoipa_axum::router::OpenApiRouter;
 use utoipa_axum::routes;
 
 use super::access::Access;
-use super::body::MAX_JSON_BYTES;
+use super::body::{MAX_JSON_BYTES, MAX_OPTIONS_BYTES};
 use super::predictions::MAX_BATCH;
 use super::{App, Role};
 use crate::jobs::{Code, MAX_ATTEMPTS, Problem};
@@ -40,32 +40,54 @@ struct Health {
     status: &'static str,
 }
 
+const HEALTHY: Json<Health> = Json(Health { status: "ok" });
+
 /// Liveness
-#[utoipa::path(get, path = "/health/live", tag = "service", responses((status = 200, description = "The process answers.", body = Health)))]
-async fn live() -> Json<Health> {
-    Json(Health { status: "ok" })
+///
+/// Fails only if a restart would help: when the loop that claims jobs has stopped. No outage makes it fail.
+#[utoipa::path(get, path = "/health/live", tag = "service", responses((status = 200, description = "The process works.", body = Health)))]
+async fn live(State(app): State<App>) -> Result<Json<Health>, Problem> {
+    if app.jobs.health.is_wedged() && !app.shutdown.draining.is_cancelled() {
+        return Err(Problem::new(Code::Unavailable, "this replica has stopped looking for jobs; restart it"));
+    }
+    Ok(HEALTHY)
 }
 
 /// Readiness
 ///
-/// Fails while the database cannot be reached, and once the process is shutting down.
+/// Fails while the database cannot be reached or jobs cannot be claimed, and once the process is shutting down. With
+/// `--role worker` it also fails while the file storage is away.
 #[utoipa::path(get, path = "/health/ready", tag = "service", responses((status = 200, description = "It takes requests.", body = Health)))]
 async fn ready(State(app): State<App>) -> Result<Json<Health>, Problem> {
+    let unready = |detail| Problem::new(Code::Unavailable, detail);
     if app.shutdown.draining.is_cancelled() {
-        return Err(Problem::new(Code::Unavailable, "this replica is shutting down; use another"));
+        return Err(unready("this replica is shutting down; use another"));
     }
-    let answer = timeout(PATIENCE, app.jobs.database.ping()).await;
-    answer.map_err(|_| Problem::new(Code::Unavailable, "the database does not answer; try again shortly"))??;
-    Ok(live().await)
+    let answer = timeout(PATIENCE, app.jobs.database.now()).await;
+    answer.map_err(|_| unready("the database does not answer; try again shortly"))??;
+    if app.jobs.health.is_stalled() {
+        return Err(unready("this replica cannot claim jobs; its log has the cause"));
+    }
+    // The other roles still answer from the models that they have loaded.
+    if app.settings.role == Role::Worker && !app.jobs.health.is_storage_up() {
+        return Err(unready("the file storage is unavailable, so this worker claims no jobs"));
+    }
+    Ok(HEALTHY)
 }
 
 /// Metrics for Prometheus
 #[utoipa::path(get, path = "/metrics", tag = "service", responses((status = 200, description = "The text format.", body = String)))]
 async fn get_metrics(State(app): State<App>) -> impl IntoResponse {
-    if let Ok(Ok((queued, running))) = timeout(PATIENCE, app.jobs.database.depth()).await {
+    let depth = timeout(PATIENCE, app.jobs.database.depth()).await.ok().and_then(Result::ok);
+    if let Some((queued, running)) = depth {
         gauge!("bigvamp_queue_depth").set(queued as f64);
         gauge!("bigvamp_jobs_running").set(running as f64);
     }
+    let health = &app.jobs.health;
+    gauge!("bigvamp_database_up").set(u8::from(depth.is_some()));
+    gauge!("bigvamp_storage_up").set(u8::from(health.is_storage_up()));
+    gauge!("bigvamp_storage_paired").set(u8::from(health.is_paired()));
+    gauge!("bigvamp_worker_stalled").set(u8::from(health.is_stalled() && !app.shutdown.draining.is_cancelled()));
     gauge!("bigvamp_memory_reserved_bytes").set(app.jobs.reserved_memory() as f64);
     gauge!("bigvamp_model_cache_bytes").set(app.jobs.cached_bytes() as f64);
     ([(CONTENT_TYPE, "text/plain; version=0.0.4; charset=utf-8")], app.metrics.render())
@@ -85,6 +107,8 @@ struct Info {
     database: &'static str,
     /// `folder` or `s3`.
     storage: &'static str,
+    /// Whether jobs may have a `webhook_url`.
+    webhooks: bool,
     limits: Limits,
 }
 
@@ -92,6 +116,8 @@ struct Info {
 struct Limits {
     /// A job's body, and each of its files after unpacking.
     max_upload_bytes: u64,
+    /// The body of a question for state evolution, and the `spec` of a form.
+    max_options_bytes: u64,
     /// Any other body.
     max_json_bytes: u64,
     /// Uploads, running jobs and loaded models together.
@@ -106,6 +132,8 @@ struct Limits {
     max_iterations: u32,
     /// Pairs, ratings, candidates, exclusions or results in one request.
     max_batch: usize,
+    /// Entries in an export of the whole matrix.
+    max_matrix_entries: u64,
     /// Levels of JSON.
     max_nesting: usize,
     /// How often a job is started when its workers keep dying.
@@ -127,8 +155,10 @@ async fn get_info(State(app): State<App>, Extension(access): Extension<Access>) 
         threads: settings.threads,
         database: app.jobs.database.kind(),
         storage: app.jobs.blobs.kind(),
+        webhooks: app.jobs.webhooks.is_some(),
         limits: Limits {
             max_upload_bytes: settings.max_upload,
+            max_options_bytes: MAX_OPTIONS_BYTES.min(settings.max_upload),
             max_json_bytes: MAX_JSON_BYTES.min(settings.max_upload),
             max_memory_bytes: settings.max_memory,
             max_job_memory_bytes: settings.max_job_memory,
@@ -139,6 +169,7 @@ async fn get_info(State(app): State<App>, Extension(access): Extension<Access>) 
             max_rank: MAX_RANK,
             max_iterations: MAX_ITERATIONS,
             max_batch: MAX_BATCH,
+            max_matrix_entries: app.settings.max_matrix_entries,
             max_nesting: MAX_NESTING,
             max_attempts: MAX_ATTEMPTS,
             client_timeout_seconds: app.settings.client_timeout.as_secs_f64(),

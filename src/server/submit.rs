@@ -54,7 +54,7 @@ async fn submit_job(
     headers: HeaderMap,
     body: Body,
 ) -> Result<impl IntoResponse, Problem> {
-    let mut body = Incoming::new(body, u64::MAX, &app)?;
+    let mut body = Incoming::new(&headers, body, u64::MAX, &app)?;
     let mut upload = Upload::default();
     upload.fields = fields::from_pairs(form_urlencoded::parse(query.unwrap_or_default().as_bytes()))?;
     upload.idempotency_key = idempotency_key(&headers)?;

@@ -17,10 +17,21 @@ use tokio_util::io::{StreamReader, SyncIoBridge};
 use url::Url;
 use uuid::Uuid;
 
+use super::{Status, backup};
+
+/// The subfolder of a data folder, or of a backup, that has the files.
+pub(super) const FILES: &str = "files";
+
 const BUFFER_BYTES: usize = 256 << 10;
 
 /// S3 allows 10,000 parts, so a file can have 160 GiB.
 const PART_BYTES: usize = 16 << 20;
+
+/// The file that ties the storage to its database. No release takes it for a job's, since its name is not a UUID.
+const STAMP: &str = "database.stamp";
+
+/// How long a caller waits for a deletion, which then goes on by itself.
+const DISCARD_PATIENCE: Duration = Duration::from_secs(5);
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Blob {
@@ -30,7 +41,16 @@ pub(crate) enum Blob {
 }
 
 impl Blob {
-    fn name(self) -> String {
+    /// The file that a job cannot do without.
+    pub fn needed_by(job: Uuid, status: Status, claims: i64) -> Option<Self> {
+        match status {
+            Status::Queued | Status::Running => Some(Self::Upload(job)),
+            Status::Succeeded => Some(Self::Model(job, claims)),
+            Status::Failed | Status::Canceled => None,
+        }
+    }
+
+    pub(super) fn name(self) -> String {
         match self {
             Self::Upload(job) => format!("{job}.upload"),
             Self::Model(job, claim) => format!("{job}.{claim}.model"),
@@ -46,51 +66,97 @@ pub(crate) struct Listed {
 
 impl Listed {
     pub fn is(&self, blob: Blob) -> bool {
-        self.key.filename() == Some(&blob.name())
+        self.name() == blob.name()
+    }
+
+    pub fn name(&self) -> &str {
+        self.key.filename().unwrap_or_default()
     }
 }
 
-#[derive(Debug)]
+#[derive(Debug, Clone)]
 pub(crate) struct Blobs {
     store: Arc<dyn ObjectStore>,
     prefix: Key,
     /// Set for a folder, which is written to directly: that saves a copy, and leaves no hidden parts after a crash.
     folder: Option<PathBuf>,
+    /// How long the storage may stay silent.
+    timeout: Duration,
+    /// The data folder, whose backups hold deletions up.
+    data_dir: PathBuf,
 }
 
-impl Blobs {
-    /// The files of `deployment` under `root`. A subfolder each keeps two databases from sweeping each other's files.
-    pub fn folder(root: &Path, deployment: &str) -> io::Result<Self> {
+/// Where the files are kept.
+pub(crate) struct Location {
+    pub data_dir: PathBuf,
+    /// `file://` or `s3://`. Without it, they are in the data folder.
+    pub url: Option<Url>,
+    pub timeout: Duration,
+}
+
+impl Location {
+    /// The files of `deployment`. A subfolder each keeps two databases from sweeping each other's files.
+    pub fn open(&self, deployment: &str) -> io::Result<Blobs> {
+        let (timeout, data_dir) = (self.timeout, self.data_dir.clone());
+        let root = match self.url.as_ref().map(|url| (url.scheme(), url, url.to_file_path())) {
+            None => data_dir.join(FILES),
+            Some(("file", _, Ok(root))) => root,
+            Some(("s3", url, _)) => {
+                let prefix = Key::from_url_path(url.path()).map_err(io::Error::other)?.join(deployment);
+                return Ok(Blobs { store: s3(url, timeout)?, prefix, folder: None, timeout, data_dir });
+            }
+            Some(_) => return Err(io::Error::other("it must be s3://bucket/prefix or file:///absolute/path")),
+        };
         let folder = root.join(deployment);
         fs::create_dir_all(&folder)?;
         let store = Arc::new(LocalFileSystem::new_with_prefix(&folder)?);
-        Ok(Self { store, prefix: Key::default(), folder: Some(folder) })
+        Ok(Blobs { store, prefix: Key::default(), folder: Some(folder), timeout, data_dir })
+    }
+}
+
+/// S3 takes its other settings from the `AWS_*` variables.
+fn s3(url: &Url, timeout: Duration) -> io::Result<Arc<dyn ObjectStore>> {
+    let retry = RetryConfig { max_retries: 4, retry_timeout: timeout, ..Default::default() };
+    let mut builder = AmazonS3Builder::from_env().with_url(url.as_str()).with_retry(retry);
+    // The default `timeout` of 30 s covers a whole download, which is too short for a large one.
+    for (key, time) in [("timeout", Duration::from_secs(900)), ("read_timeout", timeout)] {
+        if std::env::var_os(format!("AWS_{}", key.to_uppercase())).is_none() {
+            builder = builder.with_config(key.parse()?, humantime::format_duration(time).to_string());
+        }
+    }
+    Ok(Arc::new(builder.build()?))
+}
+
+impl Blobs {
+    /// Fails unless the storage answers and is still the one that the service started with.
+    pub async fn check(&self) -> io::Result<()> {
+        let gone = || io::Error::other(format!("`{STAMP}` is gone; is the storage still mounted?"));
+        self.stamp().await?.map(drop).ok_or_else(gone)
     }
 
-    /// The files of `deployment` under a `file://` or `s3://` URL. S3 takes its settings from the `AWS_*` variables.
-    pub fn at(url: &Url, deployment: &str) -> io::Result<Self> {
-        match (url.scheme(), url.to_file_path()) {
-            ("file", Ok(root)) => Self::folder(&root, deployment),
-            ("s3", _) => {
-                let mut builder = AmazonS3Builder::from_env().with_url(url.as_str()).with_retry(RetryConfig {
-                    max_retries: 4,
-                    retry_timeout: Duration::from_secs(30),
-                    ..Default::default()
-                });
-                if std::env::var_os("AWS_TIMEOUT").is_none() {
-                    // The default of 30 s covers a whole download, which is too short for a large one.
-                    builder = builder.with_config("timeout".parse()?, "15m");
-                }
-                let root = Key::from_url_path(url.path()).map_err(io::Error::other)?;
-                Ok(Self { store: Arc::new(builder.build()?), prefix: root.join(deployment), folder: None })
+    pub(super) async fn stamp(&self) -> io::Result<Option<i64>> {
+        let read = async { self.store.get(&self.prefix.clone().join(STAMP)).await?.bytes().await };
+        let bytes = match tokio::time::timeout(self.timeout, read).await? {
+            Err(object_store::Error::NotFound { .. }) => return Ok(None),
+            other => other?,
+        };
+        let stamp = String::from_utf8_lossy(&bytes).trim().parse();
+        stamp.map(Some).map_err(|_| io::Error::other(format!("`{STAMP}` is damaged; `bigvamp adopt` writes it anew")))
+    }
+
+    pub(super) async fn set_stamp(&self, stamp: i64) -> io::Result<()> {
+        let text = format!("{stamp}\n");
+        match self.folder.clone() {
+            Some(folder) => {
+                spawn_blocking(move || write_file(&folder, STAMP, |file| file.write_all(text.as_bytes()))).await?
             }
-            _ => Err(io::Error::other("it must be s3://bucket/prefix or file:///absolute/path")),
+            None => Ok(self.store.put(&self.prefix.clone().join(STAMP), text.into()).await.map(drop)?),
         }
     }
 
     /// Fails if the bucket is missing or the keys are wrong.
-    pub async fn check(&self) -> io::Result<()> {
-        Ok(self.store.list(Some(&self.prefix)).try_next().await.map(drop)?)
+    pub(super) async fn is_empty(&self) -> io::Result<bool> {
+        Ok(self.store.list(Some(&self.prefix)).try_next().await?.is_none())
     }
 
     /// `folder` or `s3`.
@@ -109,7 +175,8 @@ impl Blobs {
         encode: impl FnOnce(&mut dyn Write) -> io::Result<T> + Send + 'static,
     ) -> io::Result<T> {
         if let Some(folder) = self.folder.clone() {
-            return spawn_blocking(move || write_file(&folder, &blob.name(), encode)).await?;
+            let written = spawn_blocking(move || write_file(&folder, &blob.name(), encode)).await?;
+            return self.unless_gone(written).await;
         }
         let upload = WriteMultipart::new_with_chunk_size(self.store.put_multipart(&self.key(blob)).await?, PART_BYTES);
         let mut parts = Parts { upload, runtime: Handle::current() };
@@ -127,26 +194,39 @@ impl Blobs {
         blob: Blob,
         decode: impl FnOnce(&mut dyn Read) -> io::Result<T> + Send + 'static,
     ) -> io::Result<T> {
-        let source: Box<dyn Read + Send> = match self.store.get(&self.key(blob)).await?.payload {
+        let found = self.store.get(&self.key(blob)).await.map_err(io::Error::from);
+        let source: Box<dyn Read + Send> = match self.unless_gone(found).await?.payload {
             GetResultPayload::File(file, _) => Box::new(file),
             GetResultPayload::Stream(stream) => Box::new(SyncIoBridge::new(StreamReader::new(stream))),
         };
         spawn_blocking(move || decode(&mut BufReader::with_capacity(BUFFER_BYTES, source))).await?
     }
 
-    /// Removes a file, if it is there. After a failure the next sweep finds it.
-    pub async fn discard(&self, blob: Blob) {
-        self.delete(&self.key(blob)).await;
+    /// A file is only missing if the storage itself is there.
+    async fn unless_gone<T>(&self, outcome: io::Result<T>) -> io::Result<T> {
+        if outcome.as_ref().is_err_and(|error| error.kind() == io::ErrorKind::NotFound) {
+            self.check().await?;
+        }
+        outcome
+    }
+
+    /// Removes files, if they are there. After a failure the next sweep finds them.
+    pub async fn discard(&self, blobs: &[Blob]) {
+        let deleting = tokio::spawn(self.clone().delete(blobs.iter().map(|blob| self.key(*blob)).collect()));
+        tokio::time::timeout(DISCARD_PATIENCE, deleting).await.ok();
     }
 
     pub async fn discard_listed(&self, file: &Listed) {
-        self.delete(&file.key).await;
+        self.clone().delete(vec![file.key.clone()]).await;
     }
 
-    async fn delete(&self, key: &Key) {
-        match self.store.delete(key).await {
-            Ok(()) | Err(object_store::Error::NotFound { .. }) => {}
-            Err(error) => tracing::warn!(%error, %key, "could not delete a file"),
+    async fn delete(self, keys: Vec<Key>) {
+        backup::wait_for_backup(&self.data_dir).await;
+        for key in keys {
+            match self.store.delete(&key).await {
+                Ok(()) | Err(object_store::Error::NotFound { .. }) => {}
+                Err(error) => tracing::warn!(%error, %key, "could not delete a file"),
+            }
         }
     }
 
@@ -161,7 +241,11 @@ impl Blobs {
     }
 }
 
-fn write_file<T>(folder: &Path, name: &str, encode: impl FnOnce(&mut dyn Write) -> io::Result<T>) -> io::Result<T> {
+pub(super) fn write_file<T>(
+    folder: &Path,
+    name: &str,
+    encode: impl FnOnce(&mut dyn Write) -> io::Result<T>,
+) -> io::Result<T> {
     // Opened the ordinary way, so that the umask decides who else can read a shared folder.
     let partial = tempfile::Builder::new().prefix(name).make_in(folder, |path| File::create_new(path))?;
     let mut writer = BufWriter::with_capacity(BUFFER_BYTES, partial.as_file());

@@ -1,103 +1,82 @@
-//! Connections, migrations, and the few places where SQLite and Postgres differ.
+//! One interface to SQLite and Postgres: reads and transactions, each with a deadline.
 
-use std::fs::File;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 use std::time::Duration;
 
-use sqlx::any::{AnyArguments, AnyPoolOptions, AnyRow};
-use sqlx::query::{Query, QueryAs};
-use sqlx::{Any, AnyPool, AssertSqlSafe, FromRow};
+use sqlx::Executor;
 use tokio::sync::broadcast;
-use url::Url;
 use uuid::Uuid;
 
 use super::changes::{self, Change};
+use super::postgres::{Postgres, Session};
+use super::sqlite::{self, Sqlite};
+use super::statement::{Record, Statement, decode, sql, within};
 
-/// Room kept beside SQLite and given up when the disk is full, so that jobs can still be canceled and deleted.
-const BALLAST_BYTES: usize = 4 << 20;
+/// The least deadline of a statement whose work grows with the data.
+const SLOW_DEADLINE: Duration = Duration::from_secs(60);
 
-const SQLITE_SETUP: &str = "PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA foreign_keys = ON";
-
-/// A paused replica must not keep the locks of a transaction that it has begun.
-const POSTGRES_SETUP: &str = "SET idle_in_transaction_session_timeout = '5s'; SET client_min_messages = warning";
-
-#[derive(Debug)]
 pub(super) enum Engine {
-    Sqlite { ballast: PathBuf },
-    Postgres,
+    Sqlite(Sqlite),
+    Postgres(Box<Postgres>),
 }
 
-/// Jobs, events and names.
-#[derive(Debug)]
+/// Jobs, events, names and webhooks.
 pub(crate) struct Database {
     pub(super) engine: Engine,
-    pub(super) reader: AnyPool,
-    /// For SQLite a single connection, so that writers queue here instead of sleeping on its lock.
-    pub(super) writer: AnyPool,
     pub(super) changes: broadcast::Sender<Change>,
 }
 
 impl Database {
     /// Opens or creates the SQLite database in `folder`.
     pub async fn sqlite(folder: &Path) -> sqlx::Result<Self> {
-        // SQLite has no lock for migrations, so processes that start together take turns here.
-        let turn = File::create(folder.join("migration.lock"))?;
-        let _turn =
-            tokio::task::spawn_blocking(move || turn.lock().map(|()| turn)).await.map_err(std::io::Error::other)??;
-
-        let file = Url::from_file_path(folder.canonicalize()?.join("bigvamp.db"))
-            .map_err(|()| sqlx::Error::Configuration("the data folder's path cannot be written as a URL".into()))?;
-        let url = format!("sqlite://{}?mode=rwc", file.path());
-        let pool = |connections| pool(connections, SQLITE_SETUP).test_before_acquire(false);
-        let writer = pool(1).acquire_timeout(Duration::from_secs(30)).connect(&url).await?;
-        let reader = pool(4).connect(&url).await?;
-        Self::migrated(Engine::Sqlite { ballast: folder.join("ballast") }, reader, writer).await
+        let _turn = sqlite::lock_opening(folder).await?;
+        Ok(Self::on(Engine::Sqlite(Sqlite::open(folder).await?)))
     }
 
     /// Connects to Postgres, and listens for the changes that other replicas make.
-    pub async fn postgres(url: &str) -> sqlx::Result<Self> {
-        let pool = pool(10, POSTGRES_SETUP).connect(url).await?;
-        let database = Self::migrated(Engine::Postgres, pool.clone(), pool).await?;
-        tokio::spawn(changes::relay(url.to_owned(), database.changes.clone()));
+    pub async fn postgres(url: &str, deadline: Duration) -> sqlx::Result<Self> {
+        let postgres = Postgres::open(url, deadline).await?;
+        let options = postgres.options.clone();
+        let database = Self::on(Engine::Postgres(Box::new(postgres)));
+        tokio::spawn(changes::relay(options, deadline, database.changes.clone()));
         Ok(database)
     }
 
-    async fn migrated(engine: Engine, reader: AnyPool, writer: AnyPool) -> sqlx::Result<Self> {
-        sqlx::migrate!("src/store/migrations").run(&writer).await?;
-        Ok(Self { engine, reader, writer, changes: broadcast::Sender::new(1024) })
+    pub(super) fn on(engine: Engine) -> Self {
+        Self { engine, changes: broadcast::Sender::new(1024) }
+    }
+
+    pub async fn close(&self) {
+        match &self.engine {
+            Engine::Sqlite(sqlite) => sqlite.close().await,
+            Engine::Postgres(postgres) => postgres.close().await,
+        }
     }
 
     /// `sqlite` or `postgres`.
     pub fn kind(&self) -> &'static str {
         match self.engine {
-            Engine::Sqlite { .. } => "sqlite",
-            Engine::Postgres => "postgres",
+            Engine::Sqlite(_) => "sqlite",
+            Engine::Postgres(_) => "postgres",
         }
     }
 
     /// A random value that is made when it is first asked for, and is the same for all replicas ever after.
     pub async fn setting(&self, name: &str) -> sqlx::Result<String> {
-        let insert = self.query("INSERT INTO settings (name, value) VALUES ($1, $2) ON CONFLICT DO NOTHING");
-        insert.bind(name).bind(Uuid::new_v4().to_string()).execute(&self.writer).await?;
-        let select = self.query_as("SELECT value FROM settings WHERE name = $1");
-        select.bind(name).fetch_one(&self.reader).await.map(|(value,)| value)
+        let insert = sql("INSERT INTO settings (name, value) VALUES ($1, $2) ON CONFLICT DO NOTHING");
+        self.execute(insert.bind(name).bind(Uuid::new_v4())).await?;
+        self.read_one(sql("SELECT value FROM settings WHERE name = $1").bind(name)).await.map(|(value,)| value)
     }
 
-    pub async fn ping(&self) -> sqlx::Result<()> {
-        self.query("SELECT 1").execute(&self.reader).await.map(drop)
+    /// The database's clock, in milliseconds since 1970.
+    pub async fn now(&self) -> sqlx::Result<i64> {
+        self.read_one(sql("SELECT {now}")).await.map(|(now,)| now)
     }
 
     /// Sets room aside for [`Self::even_if_full`], unless it is there already.
     pub async fn restore_ballast(&self) -> std::io::Result<()> {
-        let Engine::Sqlite { ballast } = &self.engine else { return Ok(()) };
-        if tokio::fs::try_exists(ballast).await? {
-            return Ok(());
-        }
-        let written = tokio::fs::write(ballast, vec![0xff; BALLAST_BYTES]).await;
-        if written.is_err() {
-            tokio::fs::remove_file(ballast).await?;
-        }
-        written
+        let Engine::Sqlite(sqlite) = &self.engine else { return Ok(()) };
+        sqlite.restore_ballast().await
     }
 
     /// Runs a write that leads to more room, giving up the ballast if the disk is too full for it.
@@ -106,8 +85,8 @@ impl Database {
         F: Future<Output = sqlx::Result<T>>,
     {
         match (write().await, &self.engine) {
-            (Err(error), Engine::Sqlite { ballast }) if Self::is_full(&error) => {
-                tokio::fs::remove_file(ballast).await.map_err(|_| error)?;
+            (Err(error), Engine::Sqlite(sqlite)) if Self::is_full(&error) => {
+                tokio::fs::remove_file(&sqlite.ballast).await.map_err(|_| error)?;
                 write().await
             }
             (outcome, _) => outcome,
@@ -119,37 +98,91 @@ impl Database {
         error.as_database_error().and_then(|error| error.code()).is_some_and(|code| code == "13" || code == "53100")
     }
 
-    pub(super) fn query(&self, sql: &'static str) -> Query<'static, Any, AnyArguments> {
-        sqlx::query(self.translate(sql))
-    }
-
-    pub(super) fn query_as<T>(&self, sql: &'static str) -> QueryAs<'static, Any, T, AnyArguments>
-    where
-        T: for<'row> FromRow<'row, AnyRow>,
-    {
-        sqlx::query_as(self.translate(sql))
-    }
-
-    /// Spells out `{now}` and `{skip_locked}`. Only constants go in, so the result is as safe as they are.
-    fn translate(&self, sql: &'static str) -> AssertSqlSafe<String> {
-        let (now, skip_locked) = match self.engine {
-            Engine::Sqlite { .. } => ("CAST(unixepoch('subsec') * 1000 AS BIGINT)", ""),
-            Engine::Postgres => {
-                ("CAST(extract(epoch FROM clock_timestamp()) * 1000 AS BIGINT)", "FOR UPDATE SKIP LOCKED")
+    pub(super) async fn read<T: Record>(&self, statement: Statement) -> sqlx::Result<Vec<T>> {
+        match &self.engine {
+            Engine::Sqlite(sqlite) => {
+                decode(within(sqlite::DEADLINE, sqlite.reader.fetch_all(statement.query::<sqlx::Sqlite>())).await?)
             }
+            Engine::Postgres(_) => self.write(statement).await,
+        }
+    }
+
+    pub(super) async fn read_one<T: Record>(&self, statement: Statement) -> sqlx::Result<T> {
+        self.read(statement).await?.pop().ok_or(sqlx::Error::RowNotFound)
+    }
+
+    /// Runs one statement in a transaction of its own.
+    pub(super) async fn write<T: Record>(&self, statement: Statement) -> sqlx::Result<Vec<T>> {
+        let mut transaction = self.begin().await?;
+        let rows = transaction.fetch(statement).await?;
+        transaction.commit().await.map(|()| rows)
+    }
+
+    pub(super) async fn execute(&self, statement: Statement) -> sqlx::Result<()> {
+        self.write::<()>(statement).await.map(drop)
+    }
+
+    pub(super) async fn begin(&self) -> sqlx::Result<Transaction<'_>> {
+        self.begin_with_at_least(Duration::ZERO).await
+    }
+
+    /// For statements whose work grows with the data.
+    pub(super) async fn begin_slow(&self) -> sqlx::Result<Transaction<'_>> {
+        self.begin_with_at_least(SLOW_DEADLINE).await
+    }
+
+    async fn begin_with_at_least(&self, deadline: Duration) -> sqlx::Result<Transaction<'_>> {
+        let connection = match &self.engine {
+            Engine::Sqlite(sqlite) => {
+                let transaction = within(sqlite::DEADLINE, sqlite.writer.begin()).await?;
+                Connection::Sqlite(transaction, deadline.max(sqlite::DEADLINE))
+            }
+            Engine::Postgres(postgres) => Connection::Postgres(postgres.begin(deadline.max(postgres.deadline)).await?),
         };
-        AssertSqlSafe(sql.replace("{now}", now).replace("{skip_locked}", skip_locked))
+        Ok(Transaction { database: self, connection, changes: Vec::new() })
     }
 }
 
-fn pool(connections: u32, setup: &'static str) -> AnyPoolOptions {
-    sqlx::any::install_default_drivers();
-    AnyPoolOptions::new().max_connections(connections).acquire_timeout(Duration::from_secs(5)).after_connect(
-        move |connection, _| Box::pin(async move { sqlx::raw_sql(setup).execute(connection).await.map(drop) }),
-    )
+/// It is rolled back unless it is committed. After a failed commit, it is not known which happened.
+pub(super) struct Transaction<'a> {
+    database: &'a Database,
+    connection: Connection<'a>,
+    changes: Vec<Change>,
 }
 
-/// A duration as the database counts it.
-pub(super) fn milliseconds(duration: Duration) -> i64 {
-    duration.as_millis().min(1 << 60) as i64
+enum Connection<'a> {
+    Sqlite(sqlx::Transaction<'static, sqlx::Sqlite>, Duration),
+    Postgres(Session<'a>),
+}
+
+impl Transaction<'_> {
+    pub async fn fetch<T: Record>(&mut self, statement: Statement) -> sqlx::Result<Vec<T>> {
+        match &mut self.connection {
+            Connection::Sqlite(transaction, deadline) => {
+                decode(within(*deadline, transaction.fetch_all(statement.query::<sqlx::Sqlite>())).await?)
+            }
+            Connection::Postgres(session) => decode(session.fetch(statement).await?),
+        }
+    }
+
+    /// Says whether the statement returned a row.
+    pub async fn execute(&mut self, statement: Statement) -> sqlx::Result<bool> {
+        Ok(!self.fetch::<()>(statement).await?.is_empty())
+    }
+
+    /// At the commit, tells this process and, through Postgres, the others.
+    pub fn announce(&mut self, change: Change) {
+        self.changes.push(change);
+    }
+
+    pub async fn commit(self) -> sqlx::Result<()> {
+        match self.connection {
+            Connection::Sqlite(transaction, deadline) => within(deadline, transaction.commit()).await?,
+            Connection::Postgres(session) => session.commit(self.changes.iter().map(Change::notify).collect()).await?,
+        }
+        for change in self.changes {
+            self.database.changes.send(change).ok();
+        }
+        Ok(())
+    }
 }

@@ -1,12 +1,11 @@
 //! Reading and deleting jobs and their events.
 
-use std::fmt::Write;
 use std::time::Duration;
 
-use sqlx::{AnyConnection, AssertSqlSafe};
 use uuid::Uuid;
 
-use super::database::{Database, milliseconds};
+use super::database::{Database, Transaction};
+use super::statement::{Statement, sql};
 use super::{Change, EventRecord, JobRecord, Status};
 
 /// Few enough that the statement stays within either database's limit on parameters.
@@ -23,7 +22,7 @@ pub(crate) enum Deletion {
 
 impl Database {
     pub async fn job(&self, id: Uuid) -> sqlx::Result<Option<JobRecord>> {
-        self.query_as("SELECT * FROM jobs WHERE id = $1").bind(id.to_string()).fetch_optional(&self.reader).await
+        Ok(self.read(sql("SELECT {job} FROM jobs WHERE id = $1").bind(id)).await?.pop())
     }
 
     /// Those of `ids` that exist, in any order.
@@ -32,82 +31,54 @@ impl Database {
         for ids in ids.chunks(64) {
             // Padded to a few lengths, so that the statements stay in the cache.
             let count = ids.len().next_power_of_two();
-            let places: Vec<_> = (1..=count).map(|place| format!("${place}")).collect();
             let select =
-                sqlx::query_as(AssertSqlSafe(format!("SELECT * FROM jobs WHERE id IN ({})", places.join(", "))));
-            let select = ids.iter().cycle().take(count).fold(select, |select, id| select.bind(id.to_string()));
-            jobs.extend::<Vec<JobRecord>>(select.fetch_all(&self.reader).await?);
+                sql("SELECT {job} FROM jobs WHERE id IN ({list})").listing((1..=count).map(|at| format!("${at}")));
+            let select = ids.iter().copied().cycle().take(count).fold(select, Statement::bind);
+            jobs.extend(self.read::<JobRecord>(select).await?);
         }
         Ok(jobs)
     }
 
     pub async fn job_with_key(&self, idempotency_key: &str) -> sqlx::Result<Option<JobRecord>> {
-        let select = self.query_as("SELECT * FROM jobs WHERE idempotency_key = $1");
-        select.bind(idempotency_key).fetch_optional(&self.reader).await
+        Ok(self.read(sql("SELECT {job} FROM jobs WHERE idempotency_key = $1").bind(idempotency_key)).await?.pop())
     }
 
     /// Jobs older than `before`, newest first.
     pub async fn jobs(&self, status: Option<Status>, before: Option<Uuid>, limit: u32) -> sqlx::Result<Vec<JobRecord>> {
         let select = match status {
-            Some(status) => self
-                .query_as("SELECT * FROM jobs WHERE status = $1 AND id < $2 ORDER BY id DESC LIMIT $3")
+            Some(status) => sql("SELECT {job} FROM jobs WHERE status = $1 AND id < $2 ORDER BY id DESC LIMIT $3")
                 .bind(status.as_str()),
-            None => self.query_as("SELECT * FROM jobs WHERE id < $1 ORDER BY id DESC LIMIT $2"),
+            None => sql("SELECT {job} FROM jobs WHERE id < $1 ORDER BY id DESC LIMIT $2"),
         };
-        select.bind(before.unwrap_or(Uuid::max()).to_string()).bind(i64::from(limit)).fetch_all(&self.reader).await
+        self.read(select.bind(before.unwrap_or(Uuid::max())).bind(limit)).await
     }
 
     /// The events whose ids are above `after` and at most `until`.
     pub async fn events(&self, job: Uuid, after: i64, until: i64) -> sqlx::Result<Vec<EventRecord>> {
-        self.query_as("SELECT id, data FROM events WHERE job_id = $1 AND id > $2 AND id <= $3 ORDER BY id")
-            .bind(job.to_string())
-            .bind(after)
-            .bind(until)
-            .fetch_all(&self.reader)
-            .await
-    }
-
-    pub(super) async fn append_events(
-        &self,
-        connection: &mut AnyConnection,
-        job: Uuid,
-        events: &[EventRecord],
-    ) -> sqlx::Result<()> {
-        for batch in events.chunks(EVENTS_PER_INSERT) {
-            let mut rows = String::new();
-            for index in 1..=batch.len() {
-                write!(rows, ", ($1, ${}, ${})", 2 * index, 2 * index + 1).ok();
-            }
-            let sql = format!("INSERT INTO events (job_id, id, data) VALUES {} ON CONFLICT DO NOTHING", &rows[2..]);
-            // Each length is another statement, and they would push the others out of the cache.
-            let mut insert = sqlx::query(AssertSqlSafe(sql)).persistent(false).bind(job.to_string());
-            for event in batch {
-                insert = insert.bind(event.id).bind(event.data.as_str());
-            }
-            insert.execute(&mut *connection).await?;
-        }
-        Ok(())
+        let select = sql("SELECT id, data FROM events WHERE job_id = $1 AND id > $2 AND id <= $3 ORDER BY id");
+        self.read(select.bind(job).bind(after).bind(until)).await
     }
 
     /// Removes a job and its events, unless something depends on it.
     pub async fn delete(&self, job: Uuid) -> sqlx::Result<Deletion> {
-        let delete = || {
-            self.query_as::<JobRecord>(
-                "DELETE FROM jobs WHERE id = $1
+        let delete = || async {
+            let delete = sql("DELETE FROM jobs WHERE id = $1
                    AND NOT EXISTS (SELECT 1 FROM names WHERE job_id = $1)
                    AND NOT EXISTS (SELECT 1 FROM jobs WHERE status IN ('queued', 'running') AND warm_start = $1)
-                 RETURNING *",
-            )
-            .bind(job.to_string())
-            .fetch_all(&self.writer)
+                 RETURNING {job}");
+            let mut transaction = self.begin_slow().await?;
+            let deleted = transaction.fetch::<JobRecord>(delete.bind(job)).await?.pop();
+            if deleted.is_some() {
+                transaction.announce(Change::Ended(job));
+            }
+            transaction.commit().await.map(|()| deleted)
         };
         let deleted = match self.even_if_full(delete).await {
             // Another replica named it meanwhile.
             Err(sqlx::Error::Database(error)) if error.is_foreign_key_violation() => None,
-            other => other?.pop(),
+            other => other?,
         };
         if let Some(record) = deleted {
-            self.announce(Change::Ended(job)).await;
             return Ok(Deletion::Deleted(Box::new(record)));
         }
         Ok(match (self.job(job).await?, self.names_of(job).await?) {
@@ -117,12 +88,25 @@ impl Database {
         })
     }
 
-    /// The jobs without a name that ended more than `age` ago.
+    /// The jobs that ended more than `age` ago, and have neither a name nor a webhook that is still to be delivered.
     pub async fn expired(&self, age: Duration) -> sqlx::Result<Vec<Uuid>> {
-        let select = self.query_as::<(String,)>(
-            "SELECT id FROM jobs WHERE finished_at < {now} - $1 AND id NOT IN (SELECT job_id FROM names)",
-        );
-        let ids = select.bind(milliseconds(age)).fetch_all(&self.reader).await?;
+        let select = sql("SELECT id FROM jobs WHERE finished_at < {now} - $1
+               AND NOT EXISTS (SELECT 1 FROM names WHERE job_id = jobs.id)
+               AND NOT EXISTS (SELECT 1 FROM webhooks WHERE job_id = jobs.id AND webhooks.status = 'pending')");
+        let ids = self.read::<(String,)>(select.bind(age)).await?;
         Ok(ids.iter().filter_map(|(id,)| id.parse().ok()).collect())
+    }
+}
+
+impl Transaction<'_> {
+    pub async fn append_events(&mut self, job: Uuid, events: &[EventRecord]) -> sqlx::Result<()> {
+        for batch in events.chunks(EVENTS_PER_INSERT) {
+            let rows = (1..=batch.len()).map(|at| format!("($1, ${}, ${})", 2 * at, 2 * at + 1));
+            let insert = sql("INSERT INTO events (job_id, id, data) VALUES {list} ON CONFLICT DO NOTHING");
+            let insert = insert.listing(rows).uncached().bind(job);
+            let insert = batch.iter().fold(insert, |insert, event| insert.bind(event.id).bind(event.data.as_str()));
+            self.execute(insert).await?;
+        }
+        Ok(())
     }
 }

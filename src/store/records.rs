@@ -58,12 +58,18 @@ pub(crate) struct JobRecord {
     pub created_at: i64,
     pub started_at: Option<i64>,
     pub finished_at: Option<i64>,
-    pub memory_bytes: i64,
+    pub(super) memory_bytes: i64,
     pub claims: i64,
     pub attempts: i64,
     pub last_event: i64,
     pub warm_start: Option<String>,
     pub fingerprint: Option<String>,
+}
+
+impl JobRecord {
+    /// Named, and never `*`, so that a later release can add a column while this one runs.
+    pub(super) const COLUMNS: &str = "id, status, spec, data, progress, result, error, created_at, started_at, \
+        finished_at, memory_bytes, claims, attempts, last_event, warm_start, fingerprint";
 }
 
 /// One iteration's progress. Ids count from 1 within a job, through all its attempts.
@@ -80,4 +86,42 @@ pub(crate) struct NameRecord {
     #[sqlx(try_from = "String")]
     pub job_id: Uuid,
     pub updated_at: i64,
+}
+
+/// Where a job's webhook stands.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, ToSchema)]
+#[serde(rename_all = "snake_case")]
+pub(crate) enum WebhookStatus {
+    Pending,
+    Delivered,
+    Abandoned,
+}
+
+impl WebhookStatus {
+    pub const ALL: [Self; 3] = [Self::Pending, Self::Delivered, Self::Abandoned];
+
+    pub fn as_str(self) -> &'static str {
+        ["pending", "delivered", "abandoned"][self as usize]
+    }
+}
+
+impl TryFrom<String> for WebhookStatus {
+    type Error = String;
+
+    fn try_from(text: String) -> Result<Self, String> {
+        Self::ALL.into_iter().find(|status| status.as_str() == text).ok_or(text)
+    }
+}
+
+/// A row of `webhooks`.
+#[derive(Debug, Clone, FromRow)]
+pub(crate) struct WebhookRecord {
+    #[sqlx(try_from = "String")]
+    pub job_id: Uuid,
+    pub url: String,
+    #[sqlx(try_from = "String")]
+    pub status: WebhookStatus,
+    pub attempts: i64,
+    pub due_at: i64,
+    pub last_error: Option<String>,
 }

@@ -10,6 +10,7 @@ use std::path::{Path, PathBuf};
 use tempfile::NamedTempFile;
 use uuid::Uuid;
 
+const ROOT: &str = "scratch";
 const LOCK: &str = "lock";
 
 #[derive(Debug)]
@@ -21,7 +22,7 @@ pub(crate) struct Scratch {
 
 impl Scratch {
     pub fn create(data_dir: &Path) -> io::Result<Self> {
-        let (root, owner) = (data_dir.join("scratch"), Uuid::new_v4().to_string());
+        let (root, owner) = (data_dir.join(ROOT), Uuid::new_v4().to_string());
         let folder = root.join(&owner);
         fs::create_dir_all(&folder)?;
         // Locked before it gets its name, or a process that starts just now could take it for abandoned.
@@ -46,14 +47,24 @@ impl Scratch {
         for entry in fs::read_dir(&self.root)? {
             let entry = entry?;
             let owner = entry.file_name().to_string_lossy().into_owned();
-            let is_unlocked = || File::open(entry.path().join(LOCK)).is_ok_and(|lock| lock.try_lock_shared().is_ok());
-            if owner != self.owner && is_unlocked() {
+            if owner != self.owner && is_locked(&entry.path()) == Some(false) {
                 fs::remove_dir_all(entry.path()).ok();
                 dead.push(owner);
             }
         }
         Ok(dead)
     }
+}
+
+/// Whether a service runs in this data folder.
+pub(super) fn is_in_use(data_dir: &Path) -> bool {
+    let mut folders = fs::read_dir(data_dir.join(ROOT)).into_iter().flatten().flatten();
+    folders.any(|folder| is_locked(&folder.path()) == Some(true))
+}
+
+/// `None` for a folder that has no lock yet.
+fn is_locked(folder: &Path) -> Option<bool> {
+    Some(File::open(folder.join(LOCK)).ok()?.try_lock_shared().is_err())
 }
 
 #[cfg(test)]

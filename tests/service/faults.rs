@@ -77,7 +77,8 @@ fn every_accepted_job_succeeds_once_with_the_undisturbed_model() {
 
     let postgres = Postgres::start();
     let store = Store::on(&postgres);
-    let mut replicas = [(); 3].map(|()| store.replica(&["--lease", "2s", "--threads", "1"]));
+    let mut replicas =
+        [(); 3].map(|()| store.replica(&["--lease", "2s", "--database-timeout", "2s", "--threads", "1"]));
     let nginx = Nginx::start(&replicas);
     let (client, started) = (&nginx.client, AtomicUsize::new(0));
 

@@ -15,8 +15,6 @@ fn size_is_limited_however_the_body_is_sent() {
     let service = Service::start(&["--max-upload", "64KiB"]);
     assert_eq!(service.read("/v1/info")["limits"]["max_upload_bytes"], 65536);
     let large = "a,b,1\n".repeat(20_000);
-    let mut packed = flate2::write::GzEncoder::new(Vec::new(), flate2::Compression::fast());
-    packed.write_all(large.as_bytes()).unwrap();
     let chunked = || Body::new(std::io::Cursor::new(large.clone()));
     for request in [
         service.post("/v1/jobs").body(large.clone()),
@@ -24,7 +22,8 @@ fn size_is_limited_however_the_body_is_sent() {
         service.post("/v1/jobs").multipart(
             Form::new().part("data", reqwest::blocking::multipart::Part::reader(std::io::Cursor::new(large.clone()))),
         ),
-        service.post("/v1/jobs").body(packed.finish().unwrap()),
+        service.post("/v1/jobs").body(gzip(&large)),
+        service.post("/v1/jobs").header("content-encoding", "gzip").body(gzip(&large)),
         service.post("/v1/models/shop/predict").body(chunked()),
     ] {
         assert_refused(request, 413, "too_large", "64");
@@ -117,6 +116,34 @@ fn a_repeat_does_not_wait_for_the_memory_that_its_first_job_holds() {
     let first = submit();
     service.events(&first, 0).next().unwrap();
     assert_eq!(submit(), first);
+}
+
+#[test]
+fn small_gzips_that_are_read_together_stay_within_the_memory() {
+    const BUDGET_MB: u64 = 128;
+    let service = Service::start(&["--role", "api", "--max-memory", &format!("{BUDGET_MB}MiB"), "--threads", "1"]);
+    let peak_mb = || {
+        let status = std::fs::read_to_string(format!("/proc/{}/status", service.process.id())).unwrap();
+        status.split("VmHWM:").nth(1).unwrap().split_whitespace().next().unwrap().parse::<u64>().unwrap() >> 10
+    };
+    let (at_rest, million_lines) = (peak_mb(), gzip("1,2,3\n".repeat(1_000_000)));
+    let submit = |millions| service.post("/v1/jobs").body(million_lines.repeat(millions));
+    // Each takes about 100 MB to read.
+    let answers = std::thread::scope(|scope| {
+        [(); 4].map(|()| scope.spawn(|| submit(5).send().unwrap().status().as_u16())).map(|sent| sent.join().unwrap())
+    });
+    assert!(answers.contains(&202) && answers.iter().all(|status| [202, 429].contains(status)), "{answers:?}");
+    // The parsers' buffers and the allocator's spare blocks are not in the account.
+    assert!(peak_mb() - at_rest < BUDGET_MB * 3 / 2, "{} MB", peak_mb() - at_rest);
+    assert_refused(submit(9), 413, "too_large", "128");
+}
+
+#[test]
+fn a_matrix_past_the_limit_is_refused() {
+    let service = Service::start(&["--max-matrix-entries", "12"]);
+    let [small, large] = [tiny(), json!(ratings(10, 10))].map(|entries| service.fit(json!({"entries": entries})));
+    assert_eq!(npy_values(service.get(&format!("/v1/models/{small}/matrix"))).0, [3, 4]);
+    assert_refused(service.get(&format!("/v1/models/{large}/matrix")), 413, "too_large", "--max-matrix-entries");
 }
 
 #[test]

@@ -4,7 +4,9 @@
 mod harness;
 
 mod access;
+mod conventions;
 mod dashboard;
+mod database_outages;
 mod demo;
 mod examples;
 mod exports;
@@ -16,5 +18,9 @@ mod limits;
 mod openapi;
 mod refusals;
 mod replicas;
+mod restores;
+mod rollouts;
 mod serving;
+mod storage_outages;
 mod upkeep;
+mod webhooks;

@@ -33,7 +33,7 @@ fn a_paused_worker_cannot_write_over_its_successor() {
     paused.events(&id, 0).next().unwrap();
     paused.signal(Signal::STOP);
 
-    let successor = store.replica(&["--lease", "10m"]);
+    let successor = store.replica(&["--lease", "10m", "--database-timeout", "2s"]);
     let mut events = successor.events(&id, 0);
     let rerun = events.find(|event| event.id > 1 && event.data["iteration"] == 1).unwrap();
     paused.signal(Signal::CONT);

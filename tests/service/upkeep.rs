@@ -20,7 +20,7 @@ fn only_unnamed_jobs_expire() {
 }
 
 #[test]
-fn the_sweep_takes_only_old_files_that_no_job_needs() {
+fn the_sweep_takes_only_old_files_that_no_job_has_needed_for_the_stated_time() {
     let store = Store::sqlite();
     let mut service = store.replica(&[]);
     let id = service.fit(json!({"entries": tiny()}));
@@ -35,6 +35,10 @@ fn the_sweep_takes_only_old_files_that_no_job_needs() {
     fs::remove_file(folder.join(format!("{id}.upload"))).ok();
 
     service.restart();
+    eventually("the listing", || (service.metric("bigvamp_orphaned_files") == 2.0).then_some(()));
+    assert_eq!(store.files().len(), 5);
+
+    let _impatient = store.replica(&["--keep-orphans", "1ms"]);
     eventually("the sweep", || (store.files().len() <= 3).then_some(()));
     assert_eq!(store.files(), [format!("{id}.1.model"), young, "notes.txt".into()]);
 }

@@ -38,3 +38,9 @@ pub fn noisy_product() -> Vec<Vec<Option<f64>>> {
 pub fn endless() -> Value {
     json!({"entries": ratings(150, 100), "rank": 16, "tolerance": 0, "max_iterations": 1_000_000})
 }
+
+pub fn gzip(bytes: impl AsRef<[u8]>) -> Vec<u8> {
+    let mut packed = flate2::write::GzEncoder::new(Vec::new(), flate2::Compression::fast());
+    std::io::Write::write_all(&mut packed, bytes.as_ref()).unwrap();
+    packed.finish().unwrap()
+}

@@ -4,6 +4,9 @@ mod browser;
 mod client;
 mod data;
 mod nginx;
+mod pgbouncer;
+mod receiver;
+mod relay;
 mod service;
 mod stores;
 
@@ -13,8 +16,11 @@ use std::time::{Duration, Instant};
 
 pub use browser::Browser;
 pub use client::{Client, Event, assert_refused, body, events_of, id_of, npy_values};
-pub use data::{endless, noisy_product, ratings, ratings_csv, tiny};
+pub use data::{endless, gzip, noisy_product, ratings, ratings_csv, tiny};
 pub use nginx::Nginx;
+pub use pgbouncer::PgBouncer;
+pub use receiver::{Call, Receiver};
+pub use relay::{Mode, Relay};
 pub use service::{BINARY, Service};
 pub use stores::{Postgres, Store};
 

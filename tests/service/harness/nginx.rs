@@ -6,7 +6,7 @@ use super::{Client, Service, Tether, eventually, free_port};
 pub struct Nginx {
     pub client: Client,
     _running: Tether,
-    _folder: TempDir,
+    folder: TempDir,
 }
 
 impl Nginx {
@@ -18,7 +18,8 @@ impl Nginx {
             .replace("server replica-1:8080 max_fails=0;", &servers)
             .replace("server replica-2:8080 max_fails=0;", "")
             .replace("listen 8080", &format!("listen 127.0.0.1:{port}"))
-            .replace("/dev/stdout", "access.log");
+            .replace("/dev/stdout", "access.log")
+            .replace("error_log stderr", "error_log error.log");
         let buffers = ["client_body", "proxy", "fastcgi", "uwsgi", "scgi"]
             .map(|kind| format!("{kind}_temp_path {kind};"))
             .concat();
@@ -30,6 +31,11 @@ impl Nginx {
         let running = Tether::new(start, "kill $!; wait", |shell| shell.current_dir(&folder));
         let client = Client::on_port(port);
         eventually("nginx, which scripts/test installs", || client.get("/health/live").send().ok());
-        Self { client, _running: running, _folder: folder }
+        Self { client, _running: running, folder }
+    }
+
+    /// Its access log and its error log.
+    pub fn logs(&self) -> String {
+        ["access.log", "error.log"].map(|name| std::fs::read_to_string(self.folder.path().join(name)).unwrap()).concat()
     }
 }
