@@ -10,7 +10,9 @@ spec:
     metadata:
       labels: { app: bigvamp, role: api }
     spec:
-      terminationGracePeriodSeconds: 30
+      # preStop, --shutdown-grace for uploads and downloads, and time to stop.
+      terminationGracePeriodSeconds: 330
+      serviceAccountName: bigvamp
       automountServiceAccountToken: false
       enableServiceLinks: false
       securityContext:
@@ -23,7 +25,7 @@ spec:
       containers:
         - name: bigvamp
           image: bigvamp
-          args: [serve, --role=api]
+          args: [serve, --role=api, --shutdown-grace=300s]
           envFrom:
             - configMapRef: { name: bigvamp-settings }
             - secretRef: { name: bigvamp }

@@ -2,6 +2,7 @@
 apiVersion: kustomize.config.k8s.io/v1beta1
 kind: Kustomization
 resources:
+  - account.yaml
   - api.yaml
   - workers.yaml
   - scaling.yaml
@@ -13,5 +14,6 @@ configMapGenerator:
   - name: bigvamp-settings
     literals:
       - BIGVAMP_STORAGE_URL=s3://models/bigvamp
+      - AWS_REGION=us-east-1
       # What a worker gives its jobs: 80 % of its memory limit.
       - BIGVAMP_MAX_JOB_MEMORY=6.4GiB

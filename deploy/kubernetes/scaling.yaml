@@ -1,4 +1,4 @@
-# A worker for each job that waits or runs. Counting the running ones keeps busy workers from being scaled away.
+# A worker for each job that waits or runs. workers.yaml keeps scale-in from cutting a job short.
 apiVersion: keda.sh/v1alpha1
 kind: ScaledObject
 metadata:

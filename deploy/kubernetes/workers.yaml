@@ -1,4 +1,5 @@
-# scaling.yaml sets the number of replicas. A worker that is evicted hands its job back, so none needs a budget.
+# scaling.yaml sets the number of replicas. Kubernetes does not know which workers are busy when it scales in, so each
+# gets six hours to finish its job. An idle one exits at once, and one that is out of time hands its job back.
 apiVersion: apps/v1
 kind: Deployment
 metadata:
@@ -10,7 +11,9 @@ spec:
     metadata:
       labels: { app: bigvamp, role: worker }
     spec:
-      terminationGracePeriodSeconds: 30
+      # --shutdown-grace, and time to stop.
+      terminationGracePeriodSeconds: 21630
+      serviceAccountName: bigvamp
       automountServiceAccountToken: false
       enableServiceLinks: false
       securityContext:
@@ -23,7 +26,7 @@ spec:
       containers:
         - name: bigvamp
           image: bigvamp
-          args: [serve, --role=worker, --workers=1]
+          args: [serve, --role=worker, --workers=1, --shutdown-grace=21600s]
           envFrom:
             - configMapRef: { name: bigvamp-settings }
             - secretRef: { name: bigvamp }
