@@ -43,9 +43,10 @@ fn a_later_version_is_named() {
 /// Each file was written by the release that brought its version, and must never be written again.
 #[test]
 fn released_files_give_the_answers_that_they_gave() {
-    let files: [(&[u8], &str); 2] = [
+    let files: [(&[u8], &str); 3] = [
         (include_bytes!("released/ratings-1.model"), include_str!("released/ratings-1.json")),
         (include_bytes!("released/binary-quantized-1.model"), include_str!("released/binary-quantized-1.json")),
+        (include_bytes!("released/clicks-1.model"), include_str!("released/clicks-1.json")),
     ];
     for (file, answers) in files {
         let (model, answers) = (Model::read_from(file).unwrap(), serde_json::from_str::<Value>(answers).unwrap());
@@ -62,6 +63,11 @@ fn released_files_give_the_answers_that_they_gave() {
                     "{found:?}"
                 );
             }
+        }
+        for expected in answers["predictions"].as_array().into_iter().flatten() {
+            let found = model.predict(expected["row"].as_str().unwrap(), expected["column"].as_str().unwrap());
+            let is_near = |value: f64, field: &str| (value - expected[field].as_f64().unwrap()).abs() < 1e-4;
+            assert!(is_near(found.value, "value") && is_near(found.std, "std"), "{found:?}");
         }
     }
 }
