@@ -61,8 +61,9 @@ fn gathers(kernels: Kernels, rows: usize, report: impl Fn(&str, f64)) {
     let each_row = || indices.chunks(PER_ROW).map(|indices| Entries { indices, values: &values, weights: None });
     let name = |kernel: &str| format!("`{kernel}`, from a table of {} kB", table.heap_bytes() / 1024);
 
-    let misses = || each_row().for_each(|entries| _ = black_box(kernels.misses(&table, entries, &ones, &mut out)));
-    report(&name("misses"), rate(2 * RANK * ENTRIES, misses));
+    let residuals =
+        || each_row().for_each(|entries| _ = black_box(kernels.residuals(&table, entries, &ones, &mut out)));
+    report(&name("residuals"), rate(2 * RANK * ENTRIES, residuals));
     let add_rows = || {
         each_row().for_each(|entries| kernels.add_rows(&table, entries.indices, &values, black_box(&mut [0.0; RANK])))
     };

@@ -52,10 +52,10 @@ impl Method for BadVamp {
         let (seen, fresh) = extrinsic((&linear, covariance.diag().mean().unwrap_or(1.0)), (&centre, strength));
         blend(&mut self.seen, &seen, DAMPING * damping);
         self.precision = precision + DAMPING * damping * (fresh - precision);
-        let doubt = trace_of_product(&covariance, &gram(&dictionary)) / dictionary.nrows() as f64;
+        let z_variance = trace_of_product(&covariance, &gram(&dictionary)) / dictionary.nrows() as f64;
         estimate.variance[U].assign(&u_covariance.diag());
         estimate.variance[V].assign(&covariance.diag());
         estimate.mean = [dictionary, linear];
-        problem.learn_noise(estimate, doubt);
+        problem.learn_noise(estimate, z_variance);
     }
 }

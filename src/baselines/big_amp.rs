@@ -15,11 +15,11 @@ pub(super) struct BigAmp {
     slopes: Vec<f32>,
     curvature: f64,
     /// ν̄ᵖ and νᵖ.
-    doubts: [f64; 2],
+    z_variances: [f64; 2],
 }
 
 /// The variance of u · v without, and with, the product of the two variances.
-fn doubts(estimate: &Estimate) -> [f64; 2] {
+fn z_variances(estimate: &Estimate) -> [f64; 2] {
     let variances = [U, V].map(|side| estimate.column_variances(side));
     let linear: f64 =
         [U, V].map(|side| column_means(&estimate.mean[side].pow2()).dot(&variances[1 - side])).iter().sum();
@@ -31,22 +31,24 @@ impl Method for BigAmp {
         if estimate.variance.iter().flatten().all(|&variance| variance == 0.0) {
             estimate.variance.iter_mut().for_each(|variance| variance.fill(FIRST_VARIANCE));
         }
-        let doubts = doubts(estimate);
-        let scores = problem.score(problem.entries.estimates(&estimate.mean).into_iter(), estimate.noise + doubts[1]);
+        let z_variances = z_variances(estimate);
+        let scores =
+            problem.score(problem.entries.estimates(&estimate.mean).into_iter(), estimate.noise + z_variances[1]);
         Self {
             smoothed: estimate.mean.clone(),
             slopes: vec![0.0; scores.slopes.len()],
             curvature: scores.curvature,
-            doubts,
+            z_variances,
         }
     }
 
     fn step(&mut self, problem: &mut Problem, estimate: &mut Estimate, damping: f64) {
         let damping = DAMPING * damping;
-        self.doubts.iter_mut().zip(doubts(estimate)).for_each(|(old, new)| *old += damping * (new - *old));
+        self.z_variances.iter_mut().zip(z_variances(estimate)).for_each(|(old, new)| *old += damping * (new - *old));
         let products = problem.entries.estimates(&estimate.mean);
-        let omegas = products.iter().zip(&self.slopes).map(|(product, slope)| product - self.doubts[0] as f32 * slope);
-        let scores = problem.score(omegas, estimate.noise + self.doubts[1]);
+        let omegas =
+            products.iter().zip(&self.slopes).map(|(product, slope)| product - self.z_variances[0] as f32 * slope);
+        let scores = problem.score(omegas, estimate.noise + self.z_variances[1]);
         blend_entries(&mut self.slopes, &scores.slopes, damping);
         self.curvature += damping * (scores.curvature - self.curvature);
         self.smoothed.iter_mut().zip(&estimate.mean).for_each(|(smoothed, mean)| blend(smoothed, mean, damping));

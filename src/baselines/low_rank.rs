@@ -84,8 +84,8 @@ impl Method for LowRank {
             blend(&mut self.spread[side], &spread, DAMPING * damping);
             estimate.variance[side] = variance;
         }
-        let doubt = trace_of_product(&self.spread[U], &(gram(&estimate.mean[V]) + &self.spread[V]))
+        let z_variance = trace_of_product(&self.spread[U], &(gram(&estimate.mean[V]) + &self.spread[V]))
             + trace_of_product(&self.spread[V], &gram(&estimate.mean[U]));
-        problem.learn_noise(estimate, doubt / entries.cells());
+        problem.learn_noise(estimate, z_variance / entries.cells());
     }
 }

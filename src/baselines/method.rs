@@ -89,11 +89,11 @@ impl Problem {
         self.priors[side].learn(&flat(seen), &flat(noise));
     }
 
-    /// The same for the variance of Gaussian noise. `doubt` is the mean variance of u · v.
-    pub fn learn_noise(&self, estimate: &mut Estimate, doubt: f64) {
+    /// The same for the variance of Gaussian noise. `z_variance` is the mean variance of u · v.
+    pub fn learn_noise(&self, estimate: &mut Estimate, z_variance: f64) {
         if !self.is_noise_known && self.likelihood.is_gaussian() && self.estimator == Estimator::Mmse {
             let residuals = self.score(self.entries.estimates(&estimate.mean).into_iter(), 1.0).slopes;
-            estimate.set_noise(mean_square(residuals) + doubt);
+            estimate.set_noise(mean_square(residuals) + z_variance);
         }
     }
 }

@@ -1,8 +1,11 @@
 //! The paper's Algorithm 2, with its misprints mended. It starts from the solver's result, since it fails from others.
 
+use ndarray::Zip;
+
 use super::method::{Estimate, Matrix, Method, Problem, U, V, blend, blend_entries, gram, trace_of_product};
 use crate::matrix::Spectrum;
 use crate::numeric::mean_square;
+use crate::solver::Message;
 
 /// With missing entries a row's own system differs from the shared one, so steps must be shorter.
 const DAMPING_COMPLETE: f64 = 0.8;
@@ -54,16 +57,16 @@ impl Printed {
         }
         let moments = self.mean.each_ref().map(|mean| gram(mean) / mean.nrows() as f64);
         let both = problem.temperature() * trace_of_product(&self.covariance[U], &self.covariance[V]);
-        let doubt =
+        let z_variance =
             both + [U, V].map(|side| trace_of_product(&self.covariance[side], &moments[1 - side])).iter().sum::<f64>();
         let gain = (1.0 - output.precision * both).max(0.5).recip();
-        let onsager = doubt - gain * both * (1.0 + output.precision * doubt);
+        let onsager = z_variance - gain * both * (1.0 + output.precision * z_variance);
 
         output.slopes.resize(count, 0.0);
         let products = entries.estimates(&self.mean);
         let omegas =
             products.iter().zip(&output.slopes).map(|(product, slope)| gain as f32 * product - onsager as f32 * slope);
-        let scores = problem.score(omegas, noise + doubt);
+        let scores = problem.score(omegas, noise + z_variance);
         let information = scores.curvature * count as f64 / entries.cells();
         output.rest = output.slopes.iter().map(|slope| -onsager as f32 * slope).collect();
         blend_entries(&mut output.slopes, &scores.slopes, damping);
@@ -74,7 +77,7 @@ impl Printed {
             .zip(&output.rest)
             .map(|(product, rest)| f64::from(rest * (rest + 2.0 * gain as f32 * product)));
         output.power = gain * gain * trace_of_product(&moments[U], &moments[V]) + excess.sum::<f64>() / entries.cells();
-        (output.gain, output.precision) = (gain, information / (1.0 - doubt * information).max(1e-6));
+        (output.gain, output.precision) = (gain, information / (1.0 - z_variance * information).max(1e-6));
     }
 
     /// Part I: B and Λ, the data's message to one side.
@@ -120,14 +123,19 @@ impl Method for Printed {
             let mean = (shift + &*centre * *precision).dot(&covariance);
 
             // Part II, the denoising step.
-            let posterior = estimate.rank() as f64 / covariance.diag().sum();
-            let extrinsic = (posterior - *precision).max(1e-9);
-            let seen = (&mean * posterior - &*centre * *precision) / extrinsic;
-            let (point, variance) = problem.denoise(side, &seen, &Matrix::from_elem(seen.dim(), extrinsic.recip()));
-            let divergence = (variance.mean().unwrap_or(0.0) * extrinsic).clamp(DIVERGENCE.0, DIVERGENCE.1);
-            blend(centre, &((&point - seen * divergence) / (1.0 - divergence)), damping);
-            let deviation = (divergence / (1.0 - divergence) / extrinsic).sqrt();
-            *precision = (damping * deviation + (1.0 - damping) / precision.sqrt()).powi(-2);
+            let (prior_variance, variance) = (precision.recip(), covariance.diag().sum() / estimate.rank() as f64);
+            let priors = centre.mapv(|mean| Message { mean, variance: prior_variance });
+            let seen = Zip::from(&priors)
+                .and(&mean)
+                .map_collect(|prior, &mean| prior.data_message(Message { mean, variance }));
+            let (point, variance) =
+                problem.denoise(side, &seen.mapv(|seen| seen.mean), &seen.mapv(|seen| seen.variance));
+            let divergence = (variance.mean().unwrap_or(0.0) / seen[(0, 0)].variance).clamp(DIVERGENCE.0, DIVERGENCE.1);
+            let messages = Zip::from(&priors)
+                .and(&seen)
+                .and(&point)
+                .map_collect(|prior, seen, &point| prior.damped(seen.prior_message(point, divergence), damping));
+            (*centre, *precision) = (messages.mapv(|message| message.mean), messages[(0, 0)].variance.recip());
 
             blend(&mut self.mean[side], &mean, damping);
             blend(&mut self.covariance[side], &covariance, damping);

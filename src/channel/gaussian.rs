@@ -16,9 +16,9 @@ impl Likelihood for Gaussian {
 
     fn score(&self, y: f32, omega: f64, variance: f64) -> Score {
         let (omega, variance) = bounded(omega, variance);
-        let miss = f64::from(y) - omega;
-        let log_p = -0.5 * (miss * miss / variance + variance.ln()) - LOG_ROOT_TAU;
-        Score { log_p, slope: miss / variance, curvature: 1.0 / variance }
+        let residual = f64::from(y) - omega;
+        let log_p = -0.5 * (residual * residual / variance + variance.ln()) - LOG_ROOT_TAU;
+        Score { log_p, slope: residual / variance, curvature: 1.0 / variance }
     }
 
     fn expected(&self, mean: f64, variance: f64) -> (f64, f64) {

@@ -28,11 +28,11 @@ impl Likelihood for Magnitude {
         // The odds that z + noise has the other sign than ω.
         let odds = (-2.0 * y * omega.abs() / variance).exp();
         let sign = ((1.0 - odds) / (1.0 + odds)).copysign(omega);
-        let doubt = 4.0 * odds / (1.0 + odds).powi(2);
+        let sign_variance = 4.0 * odds / (1.0 + odds).powi(2);
         Score {
             log_p: odds.ln_1p() - 0.5 * ((y - omega.abs()).powi(2) / variance + variance.ln()) - LOG_ROOT_TAU,
             slope: (y * sign - omega) / variance,
-            curvature: (1.0 - doubt * y * y / variance) / variance,
+            curvature: (1.0 - sign_variance * y * y / variance) / variance,
         }
     }
 

@@ -1,16 +1,14 @@
 //! From a dataset to a model.
 
-use std::sync::OnceLock;
 use std::time::Instant;
 
-use ndarray::{Axis as Dimension, s};
+use ndarray::Axis as Dimension;
 
-use super::{Axis, Beliefs, Header, LearnedPrior, Model, Regression, Seen};
+use super::posterior::{Beliefs, Caution, Header, Link, Model, Seen};
 use crate::baselines;
 use crate::ingest::{Dataset, Features, Ids};
 use crate::matrix::Table;
-use crate::solver::features::Given;
-use crate::solver::{self, Basis, Centre, FitError, Input, Observer, Options, Side, Solution, Summary, Task};
+use crate::solver::{self, Basis, FitError, GivenFeatures, Input, Observer, Options, Plan, Side, Solution, Summary};
 
 /// Fits a model, on the threads of the current rayon pool. The result does not depend on their number.
 ///
@@ -33,7 +31,8 @@ pub fn fit(
     warm_start: Option<&Model>,
     observer: &mut dyn Observer,
 ) -> Result<(Model, Summary), FitError> {
-    let (started, options) = (Instant::now(), &options.resolved()?);
+    let (started, plan) = (Instant::now(), Plan::new(options)?);
+    let options = plan.options();
     check(&data, options)?;
     let warm_start = warm_start.map(|earlier| earlier.as_start(&data, options)).transpose()?;
     let Dataset {
@@ -48,7 +47,7 @@ pub fn fit(
         ..
     } = data;
     let truth = truth.as_ref().map(|truth| (Basis::Truth, truth));
-    let given = |features: Features| Given { table: features.table, numeric: features.numeric };
+    let given = |features: Features| GivenFeatures { table: features.table, numeric: features.numeric };
     let comparison = baselines::prepare(options, &observations);
     let input = Input {
         observations,
@@ -58,82 +57,25 @@ pub fn fit(
         comparison,
         started,
     };
-    let (model, mut summary) = assemble(solver::solve(input, options, observer)?, [row_ids, column_ids], options);
+    let (model, mut summary) = assemble(solver::solve(input, &plan, observer)?, [row_ids, column_ids], &plan);
     summary.fit_seconds = assembly_seconds + started.elapsed().as_secs_f64();
     Ok((model, summary))
 }
 
 /// Whether the data suits the options. It is quick.
 pub(crate) fn check(data: &Dataset, options: &Options) -> Result<(), FitError> {
-    let (options, values) = (options.resolved()?, data.observations.values());
-    options.channel.check_values(values).map_err(FitError::InvalidData)?;
-    baselines::check(&options, &data.observations)?;
-    let takes_features = options.biases == Some(true) || options.task == Task::Implicit;
-    if !takes_features && (data.row_features.is_some() || data.column_features.is_some()) {
-        let reason = "`row_features` and `column_features` need the task `implicit`, or the ratings model with Gaussian priors and `biases`";
-        return Err(FitError::InvalidOption { field: "biases", reason: reason.into() });
-    }
-    if options.task == Task::Implicit && !values.iter().any(|&value| value > 0.0) {
-        return Err(FitError::InvalidData("`implicit` needs clicks or counts, and no value is above zero".into()));
-    }
-    Ok(())
+    let plan = Plan::new(options)?;
+    plan.check(data.observations.values(), data.row_features.is_some() || data.column_features.is_some())?;
+    baselines::check(plan.options(), &data.observations)
 }
 
-fn assemble(solution: Solution, [row_ids, column_ids]: [Ids; 2], options: &Options) -> (Model, Summary) {
-    let Solution { factors, units, amplitudes, projection, seen, summary } = solution;
-    let priors = Axis::BOTH.map(|axis| {
-        let amplitudes = amplitudes[axis.index()].as_ref();
-        let powers =
-            amplitudes.map(|amplitudes| amplitudes.iter().map(|&amplitude| f64::from(amplitude).powi(2)).collect());
-        let variance = powers.unwrap_or_else(|| factors.side(axis).prior_variance().to_vec());
-        LearnedPrior {
-            prior: axis.choose(&summary.u_prior, &summary.v_prior).clone(),
-            variance,
-            is_structured: amplitudes.is_some(),
-        }
-    });
-    let regression = match (projection, &factors.u.centre) {
-        (Some(projection), Centre::Regressed { features, coefficients }) => {
-            // A folded-in row comes without the caller's features, which are then average: zero.
-            let own = features.first_given;
-            let standardisation =
-                Table::build(2, own, |at, row| row.copy_from_slice(&[&features.shift, &features.gain][at][..own]));
-            Some(Regression {
-                projection,
-                standardisation,
-                coefficients: Table::from_view(coefficients.view().slice(s![..own, ..])),
-            })
-        }
-        _ => None,
-    };
-    let has_biases = options.biases == Some(true);
-    let rows = beliefs(factors.u, row_ids);
-    let typical_doubt = factors
-        .v
-        .profile()
-        .variance
-        .iter()
-        .zip(rows.typical_squares())
-        .map(|(variance, square)| variance * f64::from(square))
-        .sum();
-    let model = Model {
-        header: Header {
-            task: options.task,
-            has_biases,
-            units,
-            noise: factors.noise,
-            channel: factors.channel,
-            typical_doubt,
-            priors,
-        },
-        rows,
-        columns: beliefs(factors.v, column_ids),
-        seen: seen.map(|(offsets, columns)| Seen { offsets, columns }),
-        regression,
-        penalties: OnceLock::new(),
-        column_gram: OnceLock::new(),
-    };
-    (model, summary)
+fn assemble(solution: Solution, [row_ids, column_ids]: [Ids; 2], plan: &Plan) -> (Model, Summary) {
+    let Solution { state, units, priors, pattern, seen, summary } = solution;
+    let (family, rows) = (plan.constants(), beliefs(state.u, row_ids));
+    let link = Link { units, noise: state.noise, channel: state.channel };
+    let header = Header { family, link, caution: Caution::new(family, &rows, &state.v), priors };
+    let seen = seen.map(|(offsets, columns)| Seen { offsets, columns });
+    (Model { seen, pattern, ..Model::new(header, rows, beliefs(state.v, column_ids)) }, summary)
 }
 
 fn beliefs(side: Side, ids: Ids) -> Beliefs {

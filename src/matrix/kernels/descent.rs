@@ -87,7 +87,7 @@ fn descend<S: Lanes>(
     let mut residual = 0.0;
     for first in (0..entries.len()).step_by(TILE) {
         let tile = entries.part(first..entries.len().min(first + TILE));
-        residual += kernels.misses(shared.design, tile, mean, &mut along[..tile.len()]);
+        residual += kernels.residuals(shared.design, tile, mean, &mut along[..tile.len()]);
         kernels.add_rows_and_squares(shared.design, tile, &along[..tile.len()], pull, squares);
     }
     if let Some(background) = &shared.background {
@@ -122,17 +122,17 @@ fn descend<S: Lanes>(
             by_diagonal = by_diagonal + squares * direction * direction;
             pulled = pulled + pull * direction;
         }
-        let mut bend = if shared.steps == 1 && entries.weights.is_none() && entries.len() > SAMPLE + LINE {
+        let mut curvature = if shared.steps == 1 && entries.weights.is_none() && entries.len() > SAMPLE + LINE {
             // The diagonal sees every entry, so it guards against a sample that missed the few large neighbours.
-            sampled_bend(kernels, shared.design, entries.indices, direction).max(0.8 * by_diagonal.sum())
+            sampled_curvature(kernels, shared.design, entries.indices, direction).max(0.8 * by_diagonal.sum())
         } else {
             kernels.compare(shared.design, entries.indices, direction, (None, entries.weights), along)
         };
         if let Some(background) = &shared.background {
-            bend += background.apply(kernels, direction, applied);
+            curvature += background.apply(kernels, direction, applied);
         }
-        let length = shared.stride * size / (bend * shared.entry_precision + by_ridge.sum() + f32::MIN_POSITIVE);
-        residual += length * (length * bend - 2.0 * pulled.sum());
+        let length = shared.stride * size / (curvature * shared.entry_precision + by_ridge.sum() + f32::MIN_POSITIVE);
+        residual += length * (length * curvature - 2.0 * pulled.sum());
         for k in parts.clone() {
             store(mean, k, load(simd, mean, k) + splat(simd, length) * load(simd, direction, k));
         }
@@ -161,24 +161,24 @@ fn descend<S: Lanes>(
         }
     }
 
-    let mut doubt = zero;
+    let mut score_variance = zero;
     for k in parts {
         at!(k: mean, variance, spread, squares);
-        doubt = doubt + spread * mean * mean + variance * (squares + spread);
+        score_variance = score_variance + spread * mean * mean + variance * (squares + spread);
     }
-    (residual.max(0.0), doubt.sum())
+    (residual.max(0.0), score_variance.sum())
 }
 
 /// Σ (direction · v)², from entries spread evenly along the row.
 #[inline(always)]
-fn sampled_bend(kernels: Kernels, design: &Table, indices: &[u32], direction: &[f32]) -> f32 {
+fn sampled_curvature(kernels: Kernels, design: &Table, indices: &[u32], direction: &[f32]) -> f32 {
     const RUN: usize = 4;
     let mut sample = [[0; RUN]; SAMPLE / RUN];
     for (at, run) in sample.iter_mut().enumerate() {
         run.copy_from_slice(&indices[(2 * at + 1) * (indices.len() - RUN) / (2 * SAMPLE / RUN)..][..RUN]);
     }
-    let bend = kernels.compare(design, sample.as_flattened(), direction, (None, None), &mut [0.0; SAMPLE]);
-    bend * indices.len() as f32 / SAMPLE as f32
+    let curvature = kernels.compare(design, sample.as_flattened(), direction, (None, None), &mut [0.0; SAMPLE]);
+    curvature * indices.len() as f32 / SAMPLE as f32
 }
 
 impl Background {

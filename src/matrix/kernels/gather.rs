@@ -15,7 +15,7 @@ impl Kernels {
     }
 
     /// `out[e] = w (y − table[index] · x)` for each entry. Returns Σ w (y − table[index] · x)².
-    pub fn misses(self, table: &Table, entries: Entries, x: &[f32], out: &mut [f32]) -> f32 {
+    pub fn residuals(self, table: &Table, entries: Entries, x: &[f32], out: &mut [f32]) -> f32 {
         self.compare(table, entries.indices, x, (Some(entries.values), entries.weights), out)
     }
 

@@ -52,7 +52,7 @@ fn gathers_match_scalar_sums() {
                 let (mut sum, mut squares) = (vec![1.0; table.width()], vec![1.0; table.width()]);
                 let entries = Entries { indices: &indices, values: &factors, weights };
                 let (mut found, weight) = (vec![f32::NAN; count], |e: usize| weights.map_or(1.0, |weights| weights[e]));
-                let total = kernels.misses(&table, entries, table.row(7), &mut found);
+                let total = kernels.residuals(&table, entries, table.row(7), &mut found);
                 assert_close(found, (0..count).map(|e| weight(e) * (factors[e] - expected[e])));
                 assert_close([total], [(0..count).map(|e| weight(e) * (factors[e] - expected[e]).powi(2)).sum()]);
                 kernels.add_rows_and_squares(&table, entries, &factors, &mut sum, &mut squares);

@@ -2,9 +2,10 @@
 
 use ndarray::{Array2, ArrayView2};
 
-use super::{Facing, Lines, mean_and_deviation};
+use super::axis::Axis;
+use super::lines::Lines;
+use super::units::mean_and_deviation;
 use crate::matrix::{Sparse, Table, product};
-use crate::solver::Axis;
 
 pub(crate) struct Complete {
     storage: Storage,
@@ -44,7 +45,7 @@ impl Complete {
         match &self.storage {
             Storage::Array(values) => values[(row, column)],
             Storage::Listed(lines) => {
-                let entries = lines[0].row(row);
+                let entries = lines[0].view().row(row);
                 entries.indices.binary_search(&(column as u32)).map_or(0.0, |at| entries.values[at])
             }
         }
@@ -62,7 +63,7 @@ impl Complete {
     pub fn times(&self, axis: Axis, table: &Table) -> Table {
         match &self.storage {
             Storage::Array(values) => product(axis.choose(values.view(), values.t()), table),
-            Storage::Listed(lines) => Facing::Sparse(&lines[axis.index()]).times(table),
+            Storage::Listed(lines) => lines[axis.index()].view().values_times(table),
         }
     }
 

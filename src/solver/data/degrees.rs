@@ -33,4 +33,9 @@ impl Degrees {
     pub fn entries(&self) -> f64 {
         self.group_entries.iter().sum()
     }
+
+    /// The mean count of the rows that have entries.
+    pub fn mean(&self) -> f32 {
+        (self.entries() / self.occupied as f64) as f32
+    }
 }

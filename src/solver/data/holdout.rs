@@ -2,7 +2,8 @@
 
 use rand::RngExt;
 
-use super::{Data, Lines};
+use super::lines::Lines;
+use super::matrix::Data;
 use crate::matrix::{Targets, seeded};
 
 /// Entries with their weights, which are empty where all are equal.
@@ -92,8 +93,8 @@ mod tests {
     use crate::matrix::{Observations, normal_table};
     use crate::solver::Axis;
 
-    fn in_use(data: &mut Data, axis: Axis) -> BTreeSet<(u32, u32, u32)> {
-        let lines = data.lines_mut(axis).unwrap();
+    fn in_use(data: &Data, axis: Axis) -> BTreeSet<(u32, u32, u32)> {
+        let lines = data.lines(axis).unwrap().view();
         let cells = (0..lines.len()).flat_map(|line| {
             let entries = lines.row(line);
             entries.indices.iter().zip(entries.values).map(move |(&other, value)| (line as u32, other, value.to_bits()))
@@ -105,15 +106,15 @@ mod tests {
     fn both_sides_lose_exactly_the_held_entries_and_get_them_back() {
         let entries = Observations::Dense(normal_table(30, 20, 0).view().to_owned()).into_sparse();
         let mut data = Data::new(Observations::Sparse(entries), false);
-        let all = in_use(&mut data, Axis::Rows);
+        let all = in_use(&data, Axis::Rows);
         let held = data.sample(250, None, 1).targets;
         data.hold_back(&held);
         let gone = (0..250).map(|at| (held.rows[at], held.columns[at], held.values[at].to_bits())).collect();
         for axis in Axis::BOTH {
-            assert_eq!(in_use(&mut data, axis), &all - &gone);
+            assert_eq!(in_use(&data, axis), &all - &gone);
         }
         assert_eq!(data.entries(), 350);
         data.release();
-        assert_eq!(in_use(&mut data, Axis::Columns), all);
+        assert_eq!(in_use(&data, Axis::Columns), all);
     }
 }

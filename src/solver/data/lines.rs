@@ -1,11 +1,11 @@
 //! Sparse entries as one side sees them, cut into blocks of equal work.
 
-use std::ops::Range;
+use std::ops::{Deref, Range};
 use std::sync::Arc;
 
 use rayon::prelude::*;
 
-use super::{Degrees, GROUPS};
+use super::degrees::{Degrees, GROUPS};
 use crate::matrix::kernels::Kernels;
 use crate::matrix::{Entries, Sparse, Table, split_at_each};
 
@@ -22,6 +22,14 @@ pub(crate) struct Lines {
     pub degrees: Arc<Degrees>,
     /// For each row, the share of its entries that fall in each group of the other side.
     pub neighbours: Table,
+}
+
+/// The lines with the values to fit, which under a channel are pseudo-observations in place of their own.
+#[derive(Clone, Copy)]
+pub(crate) struct LinesView<'a> {
+    pub lines: &'a Lines,
+    pub values: &'a [f32],
+    pub weights: Option<&'a [f32]>,
 }
 
 impl Lines {
@@ -49,7 +57,7 @@ impl Lines {
 
     fn group_shares(&self, other: &Degrees) -> Table {
         let membership = Table::build(other.groups.len(), GROUPS, |at, row| row[usize::from(other.groups[at])] = 1.0);
-        self.times(&membership, |_, entries, shares| shares.resize(entries.len(), 1.0 / entries.len() as f32))
+        self.view().times(&membership, |_, entries, shares| shares.resize(entries.len(), 1.0 / entries.len() as f32))
     }
 
     /// The number of rows.
@@ -62,17 +70,39 @@ impl Lines {
         self.ends.iter().zip(&self.matrix.offsets).map(|(end, start)| end - start).sum()
     }
 
-    /// A row's entries in use.
-    #[inline(always)]
-    pub fn row(&self, row: usize) -> Entries<'_> {
-        let Sparse { offsets, indices, values, weights, .. } = &self.matrix;
-        Entries { indices, values, weights: weights.as_deref() }.part(offsets[row]..self.ends[row])
-    }
-
     /// A table's rows, block by block.
     pub fn split<'a>(&self, table: &'a mut Table) -> Vec<&'a mut [f32]> {
         let width = table.width();
         split_at_each(table.flat_mut(), self.blocks.iter().map(|block| block.end * width))
+    }
+
+    pub fn view(&self) -> LinesView<'_> {
+        LinesView { lines: self, values: &self.matrix.values, weights: self.matrix.weights.as_deref() }
+    }
+}
+
+impl Deref for LinesView<'_> {
+    type Target = Lines;
+
+    fn deref(&self) -> &Lines {
+        self.lines
+    }
+}
+
+impl<'a> LinesView<'a> {
+    /// A row's entries in use.
+    #[inline(always)]
+    pub fn row(&self, row: usize) -> Entries<'a> {
+        let Self { lines, values, weights } = *self;
+        Entries { indices: &lines.matrix.indices, values, weights }.part(lines.matrix.offsets[row]..lines.ends[row])
+    }
+
+    /// The weighted values times a table.
+    pub fn values_times(&self, table: &Table) -> Table {
+        self.times(table, |_, entries, factors| {
+            factors.extend_from_slice(entries.values);
+            factors.iter_mut().zip(entries.weights.unwrap_or_default()).for_each(|(value, weight)| *value *= weight);
+        })
     }
 
     /// A matrix with this pattern times a table. `factors(row, entries, out)` pushes that row's numbers onto `out`.

@@ -1,0 +1,97 @@
+//! The parts of a model as bytes, which every version shares.
+//!
+//! An array is preceded by its length, and a table by its rows and columns. Tables are not padded. A reader's limit is
+//! the most that is left of the file, and no table is allocated that would not fit in it.
+
+use std::io::{self, Read, Take, Write};
+use std::ops::RangeInclusive;
+
+use crate::ingest::Ids;
+use crate::ingest::binary::{damaged, read_array, read_value, write_array, write_value};
+use crate::matrix::Table;
+use crate::model::posterior::{Beliefs, Header, Link, Seen};
+use crate::prior::Prior;
+use crate::solver::{MAX_RANK, PatternRegression};
+
+pub(super) type Input<'a> = Take<&'a mut dyn Read>;
+
+pub(super) fn require(holds: bool, otherwise: &str) -> io::Result<()> {
+    if holds { Ok(()) } else { Err(damaged(otherwise)) }
+}
+
+impl Header {
+    pub(super) fn checked(self) -> io::Result<Self> {
+        let (Link { units, noise, channel }, first, width) = (&self.link, self.first_factor(), self.width());
+        let is_sound = (first + 1..=first + MAX_RANK).contains(&width)
+            && *noise > 0.0
+            && units.scale > 0.0
+            && units.range.is_none_or(|(least, most)| least <= most)
+            && channel.check_bins().is_ok()
+            && self.caution.cost >= 0.0
+            && self.priors.iter().all(|learned| {
+                let is_positive = learned.variance.iter().all(|&variance| variance > 0.0);
+                // A learned size may lie outside the range that a caller can give, but a list must have its shape.
+                let has_shape = !matches!(learned.prior, Prior::Alphabet { .. }) || learned.prior.check().is_ok();
+                learned.variance.len() == width && is_positive && has_shape
+            });
+        require(is_sound, "its header contradicts itself").map(|()| self)
+    }
+}
+
+fn write_table(mut output: &mut dyn Write, table: &Table) -> io::Result<()> {
+    write_value(&mut output, [table.rows(), table.columns()])?;
+    (0..table.rows()).try_for_each(|row| output.write_all(bytemuck::cast_slice(&table.row(row)[..table.columns()])))
+}
+
+/// Reads a table that must have this many rows, and a number of columns in this range.
+fn read_table(input: &mut Input, rows: usize, columns: RangeInclusive<usize>) -> io::Result<Table> {
+    let [stored_rows, stored_columns]: [usize; 2] = read_value(input)?;
+    require(stored_rows == rows && columns.contains(&stored_columns), "a table has the wrong shape")?;
+    let bytes = (rows as u64).saturating_mul((stored_columns * size_of::<f32>()) as u64);
+    require(bytes <= input.limit(), "a table is longer than its section")?;
+    let mut table = Table::zeros(rows, stored_columns);
+    (0..rows)
+        .try_for_each(|row| input.read_exact(bytemuck::cast_slice_mut(&mut table.row_mut(row)[..stored_columns])))?;
+    require(table.flat().iter().filter(|value| !value.is_finite()).count() == 0, "a number is not finite")?;
+    Ok(table)
+}
+
+/// The ids, the means, the variances and the newcomer.
+pub(super) fn write_beliefs(mut output: &mut dyn Write, side: &Beliefs) -> io::Result<()> {
+    side.ids.write_to(&mut output)?;
+    [&side.mean, &side.variance, &side.newcomer].into_iter().try_for_each(|table| write_table(output, table))
+}
+
+pub(super) fn read_beliefs(input: &mut Input, width: usize) -> io::Result<Beliefs> {
+    let ids = Ids::read_from(input)?;
+    let mut table = |rows: usize| read_table(input, rows, width..=width);
+    let (mean, variance, newcomer) = (table(ids.len())?, table(ids.len())?, table(2)?);
+    Ok(Beliefs::new(ids, mean, variance, newcomer))
+}
+
+pub(super) fn write_seen(mut output: &mut dyn Write, Seen { offsets, columns }: &Seen) -> io::Result<()> {
+    write_array(&mut output, offsets)?;
+    write_array(&mut output, columns)
+}
+
+pub(super) fn read_seen(input: &mut Input, rows: usize, columns: usize) -> io::Result<Seen> {
+    let seen = Seen { offsets: read_array(input)?, columns: read_array(input)? };
+    let is_sound = seen.offsets.len() == rows + 1
+        && seen.offsets.is_sorted()
+        && seen.offsets[rows] == seen.columns.len()
+        && seen.columns.iter().copied().max().is_none_or(|last| (last as usize) < columns);
+    require(is_sound, "its seen entries do not fit its shape").map(|()| seen)
+}
+
+pub(super) fn write_pattern(output: &mut dyn Write, pattern: &PatternRegression) -> io::Result<()> {
+    let PatternRegression { projection, standardisation, coefficients } = pattern;
+    [projection, standardisation, coefficients].into_iter().try_for_each(|table| write_table(output, table))
+}
+
+pub(super) fn read_pattern(input: &mut Input, columns: usize, width: usize) -> io::Result<PatternRegression> {
+    let projection = read_table(input, columns, 1..=MAX_RANK)?;
+    // The constant and the log count stand before the pattern.
+    let features = 2 + projection.columns();
+    let standardisation = read_table(input, 2, features..=features)?;
+    Ok(PatternRegression { projection, standardisation, coefficients: read_table(input, features, width..=width)? })
+}

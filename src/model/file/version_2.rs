@@ -1,0 +1,39 @@
+//! Version 2: named [sections](super::sections). `header`, `rows` and `columns` come first, and the rest may be absent.
+//!
+//! A later release adds a part as a new section, and keeps the version.
+
+use std::io::{self, Read, Write};
+
+use super::parts::{read_beliefs, read_pattern, read_seen, write_beliefs, write_pattern, write_seen};
+use super::sections::{self, Frame, Need};
+use crate::ingest::binary::{read_json, write_json};
+use crate::model::posterior::{Header, Model};
+
+pub(super) fn write(model: &Model, output: &mut dyn Write) -> io::Result<()> {
+    sections::write(output, "header", Need::Required, |mut output| write_json(&mut output, &model.header))?;
+    sections::write(output, "rows", Need::Required, |output| write_beliefs(output, &model.rows))?;
+    sections::write(output, "columns", Need::Required, |output| write_beliefs(output, &model.columns))?;
+    if let Some(seen) = &model.seen {
+        sections::write(output, "seen", Need::Required, |output| write_seen(output, seen))?;
+    }
+    if let Some(pattern) = &model.pattern {
+        sections::write(output, "pattern", Need::Required, |output| write_pattern(output, pattern))?;
+    }
+    sections::finish(output)
+}
+
+pub(super) fn read(input: &mut dyn Read) -> io::Result<Model> {
+    let header = Frame::expect(input, "header")?.read(input, |input| read_json::<Header>(input))?.checked()?;
+    let width = header.width();
+    let rows = Frame::expect(input, "rows")?.read(input, |input| read_beliefs(input, width))?;
+    let columns = Frame::expect(input, "columns")?.read(input, |input| read_beliefs(input, width))?;
+    let (shape, mut model) = ((rows.ids.len(), columns.ids.len()), Model::new(header, rows, columns));
+    while let Some(frame) = Frame::next(input)? {
+        match frame.name() {
+            "seen" => model.seen = Some(frame.read(input, |input| read_seen(input, shape.0, shape.1))?),
+            "pattern" => model.pattern = Some(frame.read(input, |input| read_pattern(input, shape.1, width))?),
+            _ => frame.skip(input)?,
+        }
+    }
+    Ok(model)
+}

@@ -1,0 +1,65 @@
+//! Leading singular vectors by randomized subspace iteration, for starts and for pattern features.
+
+use ndarray::{Array1, s};
+
+use super::axis::Axis;
+use crate::matrix::{Spectrum, Table, normal_table, padded};
+use crate::solver::control::Control;
+use crate::solver::report::FitError;
+
+/// Orthonormal `left` and `right`, where `left` × `values` is exactly the matrix times `right`.
+pub(crate) struct Singular {
+    pub left: Table,
+    pub values: Array1<f64>,
+    pub right: Table,
+}
+
+/// How many vectors to find, and how hard to look.
+#[derive(Clone, Copy)]
+pub(crate) struct Subspace {
+    pub count: usize,
+    /// Products with the matrix and with its transpose, each.
+    pub rounds: usize,
+    pub seed: u64,
+}
+
+/// `times(Rows, x)` is the matrix times x, and `times(Columns, x)` its transpose times x. Both may overwrite x.
+pub(crate) fn leading_singular(
+    (rows, columns): (usize, usize),
+    Subspace { count, rounds, seed }: Subspace,
+    control: Control,
+    times: impl Fn(Axis, &mut Table) -> Table,
+) -> Result<Singular, FitError> {
+    // The padding of the rows is free room for more trial vectors.
+    let trials = padded(count).min(rows).min(columns).max(count);
+    let mut left = normal_table(rows, trials, seed);
+    let mut round = 1;
+    let mut right = loop {
+        control.check()?;
+        let mut right = times(Axis::Columns, &mut left);
+        orthonormalise(&mut right);
+        left = times(Axis::Rows, &mut right.clone());
+        if round == rounds {
+            break right;
+        }
+        orthonormalise(&mut left);
+        round += 1;
+    };
+    let spectrum = Spectrum::of(&left.cross(&left)).floored(1e-12);
+    left.transform(&spectrum.scaled_vectors(-0.5).slice_move(s![.., ..count]));
+    right.transform(&spectrum.vectors.slice_move(s![.., ..count]));
+    Ok(Singular { left, values: spectrum.values.slice(s![..count]).sqrt(), right })
+}
+
+/// Directions too weak for single precision stay short, and are made up for in the next round.
+fn orthonormalise(table: &mut Table) {
+    table.transform(&Spectrum::of(&table.cross(table)).floored(1e-6).scaled_vectors(-0.5));
+}
+
+/// Multiplies each row by a function of its number of entries.
+pub(crate) fn scale_by_degree(table: &mut Table, counts: &[f32], gain: impl Fn(f32) -> f32 + Sync) {
+    table.update(|at, row| {
+        let gain = gain(counts[at]);
+        row.iter_mut().for_each(|value| *value *= gain);
+    });
+}

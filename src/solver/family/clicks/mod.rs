@@ -1,0 +1,172 @@
+//! Clicks and counts, by weighted least squares: every cell is observed, as 0 with weight 1 or as 1 with a greater one.
+
+mod confidence;
+mod fold_in;
+mod ridge;
+
+pub(crate) use confidence::Confidence;
+pub(super) use fold_in::fold_in;
+
+use std::sync::Arc;
+
+use super::contract::{Family, Fitted, Footprint, Start};
+use crate::matrix::{Observations, Table};
+use crate::solver::control::Control;
+use crate::solver::data::{Axis, Data, Encoding, Features, Problem, Singular, Subspace, Units};
+use crate::solver::driver::{Driver, Phase, Sweep};
+use crate::solver::inference;
+use crate::solver::inference::{Correction, Method, Residual, RowSolver};
+use crate::solver::learning::residual_singular;
+use crate::solver::metrics::{ListQuality, list_quality};
+use crate::solver::options::Options;
+use crate::solver::report::{FitError, Stage};
+use crate::solver::state::{PriorMean, State};
+use ridge::{Ridges, set_ridge};
+
+/// The share of the entries that is held back. Lists are noisier to score than ratings, and need more.
+const HELD_SHARE: f64 = 0.1;
+/// Four cache lines. Nothing fades here, so it is the rank and not a cap.
+const DEFAULT_RANK: usize = 64;
+/// Ridges to try, as shares of the noise edge. They rise, since a factor that a strong one has shrunk grows back slowly.
+const RIDGES: [f64; 8] = [0.3, 0.45, 0.67, 1.0, 1.5, 2.2, 3.3, 5.0];
+/// The share for data too small to hold any back.
+const UNTUNED_RIDGE: f64 = 0.67;
+/// The search ends once the lists are this much worse than the best.
+const CLEAR_LOSS: f64 = 0.01;
+/// The mean squared change of a score at which the sweeps have settled, and the most that one ridge gets.
+const SETTLED: f64 = 1e-4;
+const SWEEPS_PER_RIDGE: u32 = 20;
+/// What a row counts for in the regression on features. Most rows have few clicks, and mainly echo their prior.
+const REGRESSION_WEIGHT: f64 = 0.1;
+
+pub(crate) struct Clicks<'a> {
+    pub options: &'a Options,
+}
+
+impl Clicks<'_> {
+    /// Fixed, since the search over the ridge makes up for them.
+    pub const CONFIDENCE: Confidence = Confidence { typical: 4.0, ridge_power: 0.4 };
+
+    fn rank(&self) -> usize {
+        self.options.rank.unwrap_or(DEFAULT_RANK)
+    }
+
+    fn cold_start(&self, problem: &Problem, control: Control) -> Result<[Table; 2], FitError> {
+        let (rows, columns) = problem.data.shape();
+        let subspace = Subspace { count: self.rank().min(rows).min(columns), rounds: 2, seed: self.options.seed };
+        let Singular { mut left, values, mut right } =
+            residual_singular(&problem.data, &State::empty(problem, 1.0), subspace, control)?;
+        let shrink = density(&problem.data) / f64::from(1.0 + Self::CONFIDENCE.typical);
+        let roots: Vec<f32> = values.iter().map(|value| (value * shrink).sqrt() as f32).collect();
+        left.scale_columns(&roots);
+        right.scale_columns(&roots);
+        Ok([left, right])
+    }
+}
+
+impl Family for Clicks<'_> {
+    fn check(&self, values: &[f32], _has_features: bool) -> Result<(), FitError> {
+        if values.iter().any(|&value| value > 0.0) {
+            return Ok(());
+        }
+        Err(FitError::InvalidData("`implicit` needs clicks or counts, and no value is above zero".into()))
+    }
+
+    fn footprint(&self) -> Footprint {
+        Footprint { columns: self.rank(), tables: 6.5, lists_entries: true }
+    }
+
+    fn prepare(&self, observations: Observations, _earlier: Option<Units>, _warnings: &mut Vec<String>) -> Problem {
+        let data = Data::new(Observations::Sparse(Self::CONFIDENCE.preferences(observations.into_sparse())), false);
+        Problem {
+            power: data.mean_square(),
+            data,
+            encoding: Encoding::Preferences,
+            units: Units { offset: 0.0, scale: 1.0, range: None },
+            channel: self.options.channel.likelihood(&[]).learned(1.0),
+            known_noise: None,
+            is_power_known: true,
+        }
+    }
+
+    fn fit(&self, problem: &mut Problem, driver: &mut Driver, mut start: Start) -> Result<Fitted, FitError> {
+        let given = std::mem::take(&mut start.features);
+        let features =
+            driver.prepare(|control| Features::given_only(&problem.data, given, self.options.seed, control))?;
+        driver.hold_back(problem, HELD_SHARE, start.unseen());
+
+        let ridges = Ridges::new(&problem.data, Self::CONFIDENCE);
+        let kept_ridge = start.warm.as_ref().map(|warm| warm.noise / warm.sides[0].prior_variance[0]);
+        let means = match start.warm {
+            Some(warm) => warm.sides.map(|side| side.mean),
+            None => driver.prepare(|control| self.cold_start(problem, control))?,
+        };
+        // The noise is the variance of a cell that is 1 by chance. It scales the error bars, and moves no mean.
+        let mut state = State::new(problem, means, 1.0, density(&problem.data));
+        for (side, features) in state.sides_mut().into_iter().zip(features) {
+            if let Some(features) = features {
+                let coefficients = Table::zeros(features.table.columns(), side.mean.columns());
+                side.prior_mean = PriorMean::Regressed { features: Arc::new(features), coefficients };
+            }
+        }
+        set_ridge(&mut state, kept_ridge.unwrap_or(UNTUNED_RIDGE * ridges.noise_edge));
+        let trials =
+            kept_ridge.map_or_else(|| RIDGES.map(|share| share * ridges.noise_edge).to_vec(), |ridge| vec![ridge]);
+        let held = choose_ridge(problem, driver, &mut state, &ridges, &trials)?;
+
+        driver.release(problem, &state);
+        let outcome = driver.finish(&mut state, Phase::new(Stage::Final, 2, SETTLED), sweeps(problem, &ridges))?;
+        for side in state.sides_mut() {
+            // Weighted by clicks, every new item would be taken for a hit.
+            side.describe_empty_rows(|count| count.min(1.0));
+        }
+        let lists = start.targets.map(|wanted| list_quality(&state, &problem.data, wanted)).or(held);
+        Ok(Fitted { lists, ..Fitted::new(state, outcome) })
+    }
+}
+
+/// Leaves the state under the ridge whose lists are best on the held-back entries, and returns their quality.
+fn choose_ridge(
+    problem: &Problem,
+    driver: &mut Driver,
+    state: &mut State,
+    ridges: &Ridges,
+    trials: &[f64],
+) -> Result<Option<ListQuality>, FitError> {
+    let Some(held) = driver.monitor.holdout().map(|held| held.targets.clone()) else { return Ok(None) };
+    let phase = Phase { max_sweeps: SWEEPS_PER_RIDGE, ..Phase::new(Stage::Gaussian, 2, SETTLED) };
+    let (mut trial, mut best) = (state.clone(), None::<ListQuality>);
+    for &ridge in trials {
+        set_ridge(&mut trial, ridge);
+        driver.run(&mut trial, phase, sweeps(problem, ridges))?;
+        let found = list_quality(&trial, &problem.data, &held);
+        if best.is_none_or(|best| found.deep_ndcg > best.deep_ndcg) {
+            best = Some(found);
+            state.copy_from(&trial);
+        }
+        if best.is_some_and(|best| found.deep_ndcg < (1.0 - CLEAR_LOSS) * best.deep_ndcg) || driver.is_cut() {
+            break;
+        }
+    }
+    Ok(best)
+}
+
+fn sweeps(problem: &Problem, ridges: &Ridges) -> impl Sweep {
+    // The rows come last, so that each is what a fold-in of its clicks would give.
+    let solver = RowSolver::AmongZeros { steps: 2, ridge_scales: &ridges.scales };
+    let method = Method { first: Axis::Columns, correction: Correction::None, solver };
+    move |state: &mut State, control: Control| {
+        let residual = inference::sweep(problem, state, method, control, |state, axis| {
+            state.side_mut(axis).regress_deviations(REGRESSION_WEIGHT);
+            if axis == method.first {
+                ridges.balance(state);
+            }
+        })?;
+        // Changes are measured against the distance between no and yes.
+        Ok(Residual { variance: 1.0, ..residual })
+    }
+}
+
+fn density(data: &Data) -> f64 {
+    data.entries() as f64 / data.shape().0 as f64 / data.shape().1 as f64
+}

@@ -1,0 +1,84 @@
+//! What a family of models must provide, and what it is given.
+
+use ndarray::Array1;
+
+use super::stepper::Comparison;
+use crate::matrix::{Observations, Table, Targets};
+use crate::solver::data::{GivenFeatures, PatternRegression, Problem, Units};
+use crate::solver::driver::{Driver, Outcome};
+use crate::solver::metrics::ListQuality;
+use crate::solver::report::FitError;
+use crate::solver::state::State;
+
+pub(crate) trait Family {
+    /// Whether the data suits the family. It is quick.
+    fn check(&self, _values: &[f32], _has_features: bool) -> Result<(), FitError> {
+        Ok(())
+    }
+
+    fn footprint(&self) -> Footprint;
+
+    /// Brings the observations to the solver's units. `earlier` are those of a model to start from.
+    fn prepare(&self, observations: Observations, earlier: Option<Units>, warnings: &mut Vec<String>) -> Problem;
+
+    /// Makes a start, hands its sweeps to the driver, and scores the result.
+    fn fit(&self, problem: &mut Problem, driver: &mut Driver, start: Start) -> Result<Fitted, FitError>;
+}
+
+/// What a family's peak memory follows from.
+pub(crate) struct Footprint {
+    /// The columns of U or V, at most.
+    pub columns: usize,
+    /// How many tables of the size of U and V it holds at once.
+    pub tables: f64,
+    /// Whether it lists the entries, with weights, even where every cell is observed.
+    pub lists_entries: bool,
+}
+
+/// What a fit is given besides the observations.
+pub(crate) struct Start<'a> {
+    /// The rows' and the columns'.
+    pub features: [Option<GivenFeatures>; 2],
+    pub warm: Option<WarmStart>,
+    /// The caller's entries to score on.
+    pub targets: Option<&'a Targets>,
+    /// For any algorithm but `big-vamp`.
+    pub comparison: Option<Comparison<'a>>,
+}
+
+/// An earlier model, with a row for each of the new data's ids.
+pub(crate) struct WarmStart {
+    pub sides: [WarmSide; 2],
+    pub noise: f64,
+    /// The numbers of the entries that it has not seen, ascending. No others could judge a fit that starts from it.
+    pub unseen: Vec<usize>,
+}
+
+pub(crate) struct WarmSide {
+    pub mean: Table,
+    pub variance: Table,
+    pub prior_variance: Array1<f64>,
+}
+
+pub(crate) struct Fitted {
+    pub state: State,
+    pub outcome: Outcome,
+    /// Where the family is judged by its lists.
+    pub lists: Option<ListQuality>,
+    /// Where a prior is structured.
+    pub structure_found: Option<bool>,
+    pub pattern: Option<PatternRegression>,
+}
+
+impl Start<'_> {
+    /// The only entries that may be held back, where not all may.
+    pub fn unseen(&self) -> Option<&[usize]> {
+        self.warm.as_ref().map(|warm| &warm.unseen[..])
+    }
+}
+
+impl Fitted {
+    pub fn new(state: State, outcome: Outcome) -> Self {
+        Self { state, outcome, lists: None, structure_found: None, pattern: None }
+    }
+}

@@ -1,0 +1,156 @@
+//! Finding as many factors as the data supports: add some, settle with a prior variance for each, drop what fades.
+//!
+//! This is automatic relevance determination. Ratings always use it, and the paper's model does when no rank is given.
+
+use ndarray::Array1;
+
+use crate::matrix::mix;
+use crate::solver::control::Control;
+use crate::solver::data::{Axis, Problem, Subspace};
+use crate::solver::driver::{Driver, Outcome, Phase, Plateau};
+use crate::solver::inference;
+use crate::solver::inference::{Correction, Method, Residual, RowSolver};
+use crate::solver::learning::{residual_singular, update_noise};
+use crate::solver::metrics::Monitor;
+use crate::solver::options::Options;
+use crate::solver::report::{FitError, Stage};
+use crate::solver::state::State;
+
+/// The noise variance to start from, in data of unit power. Real ratings end between 0.4 and 0.75.
+pub(super) const FIRST_NOISE: f64 = 0.6;
+/// A search looks for this many factors at a time.
+const SOUGHT_FACTORS: usize = 8;
+/// It first takes the noise for this share of what it seems, or the new factors would be shrunk away.
+const SEARCH_NOISE: f64 = 0.2;
+/// The sweeps have settled when one changes the estimate by less than this share of its variance.
+const SETTLED: f64 = 2e-3;
+/// A warm start begins near its end, and may have no held-back entries to show when more sweeps stop helping.
+const SETTLED_WARM: f64 = 1e-2;
+/// Real ratings go on changing slowly long after their held-back error has stopped falling.
+const PLATEAU: Plateau = Plateau { change: 2e-2, gain: 1e-3 };
+/// Below this noise variance the rows' systems are ill-conditioned, and one gradient step for each would crawl.
+const LOW_NOISE: f64 = 0.3;
+
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Mode {
+    Cold,
+    Warm,
+    /// A careful look for factors that a quick start missed.
+    Search,
+    /// No factor is dropped.
+    Fixed,
+}
+
+pub(super) struct Growth<'a> {
+    pub problem: &'a Problem,
+    pub options: &'a Options,
+}
+
+impl Growth<'_> {
+    /// Settles at each of these ranks in turn, until one has factors to spare.
+    pub fn grow(
+        &self,
+        driver: &mut Driver,
+        state: &mut State,
+        ranks: &[usize],
+        mode: Mode,
+    ) -> Result<Outcome, FitError> {
+        let (rows, columns) = self.problem.data.shape();
+        let most = ranks[ranks.len() - 1].min(rows).min(columns);
+        let mut ranks = ranks.iter().map(|&rank| rank.min(most));
+        let mut rank = ranks.next().unwrap_or(most).max(state.rank());
+        let mut outcome = self.extend(driver, state, rank, mode)?;
+        while mode != Mode::Fixed && !driver.is_cut() && state.rank() < most {
+            if state.rank() == rank && state.is_saturated() {
+                rank = ranks.find(|&next| next > rank).unwrap_or(most);
+                outcome = self.extend(driver, state, rank, mode)?;
+            } else if mode == Mode::Cold && state.may_have_missed_some(self.problem.data.entries()) {
+                let mut rival = state.clone();
+                let tried = self.extend(driver, &mut rival, most.min(state.rank() + SOUGHT_FACTORS), Mode::Search)?;
+                // A missed factor is worth far more than this, and less would be chance.
+                let is_better = match tried.holdout.zip(outcome.holdout) {
+                    Some((with, without)) => with < 0.95 * without,
+                    None => rival.noise < 0.5 * state.noise,
+                };
+                if !is_better {
+                    break;
+                }
+                (*state, outcome) = (rival, tried);
+            } else {
+                break;
+            }
+        }
+        if self.options.rank.is_none() && state.rank() == most && most < rows.min(columns) && state.is_saturated() {
+            let warning = format!("All {most} factors are strong, so the data may hold more; try a higher `rank`.");
+            driver.warnings.push(warning);
+        }
+        Ok(outcome)
+    }
+
+    /// With `is_learning`, the priors and the noise follow the factors.
+    pub fn sweep(&self, state: &mut State, is_learning: bool, control: Control) -> Result<Residual, FitError> {
+        let solver = RowSolver::Gradient { steps: if state.noise > LOW_NOISE { 1 } else { 3 } };
+        let method = Method { first: Axis::Rows, correction: Correction::Variational, solver };
+        let mut covariances = Vec::new();
+        let residual = inference::sweep(self.problem, state, method, control, |state, axis| {
+            covariances.extend(is_learning.then(|| state.side_mut(axis).learn_prior(control.damping)));
+        })?;
+        if let [u_covariance, v_covariance] = &covariances[..] {
+            state.decorrelate(u_covariance, v_covariance);
+        }
+        Ok(update_noise(self.problem, state, residual, if is_learning { method.correction } else { Correction::None }))
+    }
+
+    /// Adds factors up to this rank, settles, and drops those that the data does not support.
+    fn extend(&self, driver: &mut Driver, state: &mut State, rank: usize, mode: Mode) -> Result<Outcome, FitError> {
+        let count = rank - state.rank();
+        // The priors cannot be learned until the new factors have taken shape. A quick start expects all its factors
+        // together to explain a third of what is left, and a search expects its few to explain everything.
+        let (share, rounds, unlearned) = match mode {
+            Mode::Search => (1.0 / count as f64, 8, 3),
+            _ => (1.0 / (3 * rank) as f64, 1, u32::from(state.rank() == 0)),
+        };
+        if count > 0 {
+            let subspace = Subspace { count, rounds, seed: mix(self.options.seed, state.rank() as u64) };
+            driver.prepare(|control| self.add_factors(state, subspace, share, control))?;
+        }
+        if mode == Mode::Search && self.problem.is_linear() && self.problem.known_noise.is_none() {
+            state.noise *= SEARCH_NOISE;
+        }
+        let settled = if mode == Mode::Warm { SETTLED_WARM } else { SETTLED };
+        let phase = Phase { plateau: Some(PLATEAU), ..Phase::new(Stage::Gaussian, 1 + unlearned.max(1), settled) };
+        let mut done = 0;
+        let outcome = driver.run(state, phase, |state: &mut State, control: Control| {
+            done += 1;
+            if done > unlearned + 1 && mode != Mode::Fixed {
+                state.drop_faded();
+            }
+            self.sweep(state, done > unlearned, control)
+        })?;
+        if !driver.is_cut() && mode != Mode::Fixed {
+            state.drop_faded();
+            state.drop_spurious(|fewer, all| is_no_worse(&driver.monitor, fewer, all));
+        }
+        Ok(outcome)
+    }
+
+    /// Adds factors along the leading singular vectors of the residual, each expected to explain a share of it.
+    fn add_factors(&self, state: &mut State, subspace: Subspace, share: f64, control: Control) -> Result<(), FitError> {
+        let singular = residual_singular(&self.problem.data, state, subspace, control)?;
+        let unexplained = if state.rank() == 0 { FIRST_NOISE } else { state.noise.min(1.0) };
+        let variance = (unexplained * share).sqrt();
+        for (side, mut vectors) in state.sides_mut().into_iter().zip([singular.left, singular.right]) {
+            vectors.scale_columns(&vec![(variance / 3.0 * side.degrees.occupied as f64).sqrt() as f32; subspace.count]);
+            side.append(&vectors.view(), &Array1::from_elem(subspace.count, variance));
+        }
+        Ok(())
+    }
+}
+
+/// Whether the held-back entries, if there are any, cannot tell a model with fewer factors from one with all.
+fn is_no_worse(monitor: &Monitor, fewer: &State, all: &State) -> bool {
+    // Among few held-back entries, noise fitted on the others can seem to help.
+    let slack = 1.002 + monitor.holdout().map_or(0.0, |held| 10.0 / held.targets.values.len() as f64);
+    let errors = monitor.holdout_error(fewer).zip(monitor.holdout_error(all));
+    errors.is_none_or(|(without, with)| without.mean_square < slack * with.mean_square)
+}

@@ -1,0 +1,152 @@
+//! Ratings: biases, priors learned from features, and as many factors as the data supports, in the variational form.
+
+mod fold_in;
+
+pub(super) use fold_in::fold_in;
+
+use std::sync::Arc;
+
+use ndarray::{Array1, s};
+
+use super::contract::{Family, Fitted, Footprint, Start, WarmStart};
+use super::growth::{FIRST_NOISE, Growth, Mode};
+use super::standardise::{Reading, standardise};
+use crate::matrix::{Observations, Table};
+use crate::prior::{Estimator, Prior};
+use crate::solver::control::Control;
+use crate::solver::data::{Axis, Features, PatternRegression, Problem, Units};
+use crate::solver::driver::{AT_PEAK, Driver, Outcome, Phase};
+use crate::solver::inference;
+use crate::solver::inference::{Correction, Method, RowSolver, align_channel, open_channel};
+use crate::solver::learning::update_noise;
+use crate::solver::options::Options;
+use crate::solver::report::{FitError, Stage};
+use crate::solver::state::{BIAS_COLUMNS, PriorMean, State};
+
+/// The share of the entries that is held back.
+const HELD_SHARE: f64 = 0.04;
+/// Ranks to try in turn when none is given. With the biases, 30 factors fill exactly two cache lines.
+const RANKS: [usize; 2] = [30, 32];
+/// Until it is learned. Each side's biases explain a tenth to a fifth of real ratings.
+const FIRST_BIAS_VARIANCE: f64 = 0.15;
+/// A warm start may find this many factors that its model did not have.
+const FRESH_FACTORS: usize = 2;
+
+pub(crate) struct Ratings<'a> {
+    pub options: &'a Options,
+}
+
+impl Family for Ratings<'_> {
+    fn footprint(&self) -> Footprint {
+        // Means and variances, their checkpoint, features and a product.
+        let columns = self.options.rank.unwrap_or(0).max(RANKS[1]) + BIAS_COLUMNS;
+        Footprint { columns, tables: 6.5, lists_entries: false }
+    }
+
+    fn prepare(&self, observations: Observations, earlier: Option<Units>, warnings: &mut Vec<String>) -> Problem {
+        if Axis::BOTH.into_iter().any(|axis| *self.options.prior(axis) != Prior::default()) {
+            warnings.push(
+                "The ratings model learns its priors, so their `variance` was not used; `biases: false` uses it."
+                    .into(),
+            );
+        }
+        standardise(observations, self.options, Reading { is_centred: true, may_be_graph: false }, earlier, warnings)
+    }
+
+    fn fit(&self, problem: &mut Problem, driver: &mut Driver, mut start: Start) -> Result<Fitted, FitError> {
+        let (options, given) = (self.options, std::mem::take(&mut start.features));
+        let (features, projection) =
+            driver.prepare(|control| Features::with_pattern(&problem.data, given, options.seed, control))?;
+        driver.hold_back(problem, HELD_SHARE, start.unseen());
+
+        let mut ranks = options.rank.map_or(RANKS.to_vec(), |rank| vec![rank]);
+        let mut state = biases_only(problem, features);
+        let mode = if let Some(warm) = start.warm {
+            resume(&mut state, warm, ranks[ranks.len() - 1]);
+            align_channel(problem, &mut state);
+            ranks.insert(0, ranks[0].min(state.rank() + FRESH_FACTORS));
+            Mode::Warm
+        } else {
+            let method = point_estimate(Axis::Columns, 1);
+            driver.prepare(|control| inference::sweep(problem, &mut state, method, control, |_, _| {}))?;
+            Mode::Cold
+        };
+        let settled = Growth { problem, options }.grow(driver, &mut state, &ranks, mode)?;
+
+        let min_sweeps = if driver.release(problem, &state) { 2 } else { 1 };
+        let outcome = self.finish(problem, driver, &mut state, min_sweeps)?.after(settled);
+        for side in state.sides_mut() {
+            side.describe_empty_rows(|count| count);
+        }
+        let pattern = match (projection, &state.u.prior_mean) {
+            (Some(projection), PriorMean::Regressed { features, coefficients }) => {
+                Some(PatternRegression::new(projection, features, coefficients))
+            }
+            _ => None,
+        };
+        Ok(Fitted { pattern, ..Fitted::new(state, outcome) })
+    }
+}
+
+impl Ratings<'_> {
+    /// The sweeps that see every entry. For the MAP estimate they climb to the peak, under what was learned.
+    fn finish(
+        &self,
+        problem: &Problem,
+        driver: &mut Driver,
+        state: &mut State,
+        min_sweeps: u32,
+    ) -> Result<Outcome, FitError> {
+        if self.options.estimator == Estimator::Map {
+            return driver.finish(
+                state,
+                Phase::new(Stage::Final, min_sweeps, AT_PEAK),
+                |state: &mut State, control: Control| {
+                    let residual = inference::sweep(problem, state, point_estimate(Axis::Rows, 3), control, |_, _| {})?;
+                    Ok(update_noise(problem, state, residual, Correction::None))
+                },
+            );
+        }
+        let (growth, phase) =
+            (Growth { problem, options: self.options }, Phase::new(Stage::Final, min_sweeps, f64::INFINITY));
+        driver.finish(state, phase, |state: &mut State, control: Control| growth.sweep(state, true, control))
+    }
+}
+
+/// A sweep that ignores the other side's variance.
+fn point_estimate(first: Axis, steps: usize) -> Method<'static> {
+    Method { first, correction: Correction::None, solver: RowSolver::Gradient { steps } }
+}
+
+fn biases_only(problem: &Problem, features: [Features; 2]) -> State {
+    let pinned = |axis: Axis| axis.other().index();
+    let means = Axis::BOTH
+        .map(|axis| Table::build(features[axis.index()].table.rows(), BIAS_COLUMNS, |_, row| row[pinned(axis)] = 1.0));
+    let mut state = State::new(problem, means, FIRST_BIAS_VARIANCE, FIRST_NOISE);
+    for (axis, features) in Axis::BOTH.into_iter().zip(features) {
+        let (side, mut coefficients) = (state.side_mut(axis), Table::zeros(features.table.columns(), BIAS_COLUMNS));
+        coefficients.row_mut(0)[pinned(axis)] = 1.0;
+        side.prior_mean = PriorMean::Regressed { features: Arc::new(features), coefficients };
+        side.pinned = Some(pinned(axis));
+    }
+    open_channel(problem, &mut state);
+    state
+}
+
+/// Takes over an earlier model's rows. The features are new, so their regression is fitted again.
+fn resume(state: &mut State, warm: WarmStart, cap: usize) {
+    for (side, earlier) in state.sides_mut().into_iter().zip(warm.sides) {
+        side.append(
+            &earlier.mean.view().slice_move(s![.., BIAS_COLUMNS..]),
+            &Array1::ones(earlier.mean.columns() - BIAS_COLUMNS),
+        );
+        side.mean = earlier.mean;
+        side.regress();
+        side.variance = earlier.variance;
+        side.set_prior_variance(earlier.prior_variance.view());
+    }
+    state.noise = warm.noise;
+    if state.rank() > cap {
+        state.select(&(0..cap).collect::<Vec<_>>());
+    }
+}

@@ -1,0 +1,12 @@
+//! What is learned between the steps of inference: the priors, the basis, the noise and the rank.
+
+mod gauge;
+mod newcomers;
+mod noise;
+mod priors;
+mod rank;
+mod regression;
+mod residual;
+
+pub(crate) use noise::{min_detectable_noise, update_noise};
+pub(crate) use residual::residual_singular;

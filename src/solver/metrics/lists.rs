@@ -1,0 +1,84 @@
+//! How good a model's lists are, by entries that it has not seen.
+
+use std::collections::BTreeMap;
+
+use ndarray::Axis as Dimension;
+use rayon::prelude::*;
+
+use super::leaders::{Leaders, Ranked};
+use crate::matrix::kernels::Kernels;
+use crate::matrix::{Table, Targets};
+use crate::solver::data::{Axis, Data, Facing};
+use crate::solver::state::State;
+
+/// The length of the lists that are reported, and of those that are steadier to compare models by.
+const LIST: usize = 10;
+const DEEP_LIST: usize = 30;
+/// Rows are scored in batches, against tiles of the columns that stay in cache.
+const BATCH: usize = 32;
+const TILE: usize = 256;
+
+/// Means over the rows.
+#[derive(Debug, Clone, Copy, Default, PartialEq)]
+pub(crate) struct ListQuality {
+    pub ndcg: f64,
+    pub recall: f64,
+    pub deep_ndcg: f64,
+}
+
+/// Scores the lists of the rows that have wanted entries, or of as many as cost about two sweeps.
+/// Entries in use are left out of the lists.
+pub(crate) fn list_quality(state: &State, data: &Data, wanted: &Targets) -> ListQuality {
+    const LEAST_ROWS: usize = 2000;
+    let mut by_row: BTreeMap<u32, Vec<u32>> = BTreeMap::new();
+    for ((&row, &column), &value) in wanted.rows.iter().zip(&wanted.columns).zip(&wanted.values) {
+        if row != Targets::UNSEEN && value > 0.0 {
+            by_row.entry(row).or_default().push(column);
+        }
+    }
+    let (u, v) = (state.u.mean.view(), state.v.mean.view());
+    let step = by_row.len().div_ceil((100 * data.entries() / v.nrows()).max(LEAST_ROWS)).max(1);
+    let rows: Vec<(u32, Vec<u32>)> = by_row.into_iter().step_by(step).collect();
+
+    let tiles: Vec<Table> = v.axis_chunks_iter(Dimension(0), TILE).map(|tile| Table::from_view(tile.t())).collect();
+    let positions: Vec<u32> = (0..v.nrows() as u32).collect();
+    let score_batch = |batch: &[(u32, Vec<u32>)]| -> Vec<ListQuality> {
+        let own = u.select(Dimension(0), &batch.iter().map(|(row, _)| *row as usize).collect::<Vec<_>>());
+        let seen: Vec<Vec<u32>> = batch.iter().map(|(row, _)| seen_by(data, *row)).collect();
+        let (mut leaders, mut scores): (Vec<Leaders>, _) =
+            (batch.iter().map(|_| Leaders::new(DEEP_LIST)).collect(), Vec::new());
+        for (tile, positions) in tiles.iter().zip(positions.chunks(TILE)) {
+            scores.clear();
+            scores.resize(batch.len() * tile.width(), 0.0);
+            Kernels::best().multiply_add(own.view(), tile.flat(), tile.width(), &mut scores);
+            for ((leaders, seen), scores) in leaders.iter_mut().zip(&seen).zip(scores.chunks(tile.width())) {
+                leaders.offer(positions, &scores[..positions.len()], |column| seen.binary_search(&column).is_err());
+            }
+        }
+        leaders.into_iter().zip(batch).map(|(leaders, (_, wanted))| of_list(&leaders.finish(), wanted)).collect()
+    };
+    let scores: Vec<ListQuality> = rows.par_chunks(BATCH).flat_map_iter(score_batch).collect();
+    let mean = |part: fn(&ListQuality) -> f64| scores.iter().map(part).sum::<f64>() / scores.len().max(1) as f64;
+    ListQuality { ndcg: mean(|row| row.ndcg), recall: mean(|row| row.recall), deep_ndcg: mean(|row| row.deep_ndcg) }
+}
+
+fn of_list(list: &[Ranked], wanted: &[u32]) -> ListQuality {
+    let gain = |place: usize| ((place + 2) as f64).log2().recip();
+    let hits = |length: usize| (0..list.len().min(length)).filter(|&place| wanted.contains(&list[place].position));
+    let ndcg = |length: usize| {
+        hits(length).fold(0.0, |sum, place| sum + gain(place)) / (0..wanted.len().min(length)).map(gain).sum::<f64>()
+    };
+    ListQuality {
+        ndcg: ndcg(LIST),
+        recall: hits(LIST).count() as f64 / wanted.len() as f64,
+        deep_ndcg: ndcg(DEEP_LIST),
+    }
+}
+
+/// The columns of a row's entries in use, ascending.
+fn seen_by(data: &Data, row: u32) -> Vec<u32> {
+    let Facing::Sparse(lines) = data.facing(Axis::Rows) else { return Vec::new() };
+    let mut seen = lines.row(row as usize).indices.to_vec();
+    seen.sort_unstable();
+    seen
+}

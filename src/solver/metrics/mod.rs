@@ -1,0 +1,11 @@
+//! How good a model is: its squared error, the quality of its lists, and the entries that it is scored on.
+
+mod error;
+mod leaders;
+mod lists;
+mod monitor;
+
+pub(crate) use error::SquaredError;
+pub(crate) use leaders::{Leaders, Ranked};
+pub(crate) use lists::{ListQuality, list_quality};
+pub(crate) use monitor::Monitor;
