@@ -53,4 +53,4 @@ pub use ingest::{
 pub use matrix::Duplicates;
 pub use model::{Axis, Model, Prediction, Query, Recommendations, Recommended, Similar, Subject, fit};
 pub use prior::{Estimator, Prior};
-pub use solver::{Algorithm, Basis, FitError, Observer, Options, Progress, Stage, StopReason, Summary, Task};
+pub use solver::{Algorithm, Baseline, Basis, FitError, Observer, Options, Progress, Stage, StopReason, Summary, Task};

@@ -8,7 +8,9 @@ use super::posterior::{Beliefs, Caution, Header, Link, Model, Seen};
 use crate::baselines;
 use crate::ingest::{Dataset, Features, Ids};
 use crate::matrix::Table;
-use crate::solver::{self, Basis, FitError, GivenFeatures, Input, Observer, Options, Plan, Side, Solution, Summary};
+use crate::solver::{
+    self, Basis, FitError, GivenFeatures, Input, Observer, Options, Plan, Side, Solution, Summary, WildValue,
+};
 
 /// Fits a model, on the threads of the current rayon pool. The result does not depend on their number.
 ///
@@ -26,7 +28,7 @@ use crate::solver::{self, Basis, FitError, GivenFeatures, Input, Observer, Optio
 /// # Ok::<(), Box<dyn std::error::Error>>(())
 /// ```
 pub fn fit(
-    data: Dataset,
+    mut data: Dataset,
     options: &Options,
     warm_start: Option<&Model>,
     observer: &mut dyn Observer,
@@ -34,6 +36,8 @@ pub fn fit(
     let (started, plan) = (Instant::now(), Plan::new(options)?);
     let options = plan.options();
     check(&data, options)?;
+    let wild_values = plan.screen(&mut data.observations);
+    let warning = wild_values_warning(&wild_values, &data);
     let warm_start = warm_start.map(|earlier| earlier.as_start(&data, options)).transpose()?;
     let Dataset {
         observations,
@@ -58,6 +62,7 @@ pub fn fit(
         started,
     };
     let (model, mut summary) = assemble(solver::solve(input, &plan, observer)?, [row_ids, column_ids], &plan);
+    summary.warnings.splice(..0, warning);
     summary.fit_seconds = assembly_seconds + started.elapsed().as_secs_f64();
     Ok((model, summary))
 }
@@ -69,13 +74,29 @@ pub(crate) fn check(data: &Dataset, options: &Options) -> Result<(), FitError> {
     baselines::check(plan.options(), &data.observations)
 }
 
+fn wild_values_warning(wild_values: &[WildValue], data: &Dataset) -> Option<String> {
+    const NAMED: usize = 5;
+    const ID_LENGTH: usize = 60;
+    let id = |ids: &Ids, position: u32| ids.name(position).chars().take(ID_LENGTH).collect::<String>();
+    let name = |&WildValue { row, column, value }: &WildValue| {
+        format!("{value} in row {:?}, column {:?}", id(&data.row_ids, row), id(&data.column_ids, column))
+    };
+    let named = wild_values.iter().take(NAMED).map(name).collect::<Vec<String>>().join("; ");
+    match wild_values.len() {
+        0 => None,
+        1 => Some(format!("One value lies far outside all others, and was left out: {named}.")),
+        count @ ..=NAMED => Some(format!("{count} values lie far outside all others, and were left out: {named}.")),
+        count => Some(format!("{count} values lie far outside all others, and were left out. The first are: {named}.")),
+    }
+}
+
 fn assemble(solution: Solution, [row_ids, column_ids]: [Ids; 2], plan: &Plan) -> (Model, Summary) {
-    let Solution { state, units, priors, pattern, seen, summary } = solution;
+    let Solution { state, units, priors, pattern, noise_scales, seen, summary } = solution;
     let (family, rows) = (plan.constants(), beliefs(state.u, row_ids));
     let link = Link { units, noise: state.noise, channel: state.channel };
     let header = Header { family, link, caution: Caution::new(family, &rows, &state.v), priors };
     let seen = seen.map(|(offsets, columns)| Seen { offsets, columns });
-    (Model { seen, pattern, ..Model::new(header, rows, beliefs(state.v, column_ids)) }, summary)
+    (Model { seen, pattern, noise_scales, ..Model::new(header, rows, beliefs(state.v, column_ids)) }, summary)
 }
 
 fn beliefs(side: Side, ids: Ids) -> Beliefs {

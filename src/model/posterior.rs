@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 use crate::channel::Channel;
 use crate::ingest::Ids;
 use crate::matrix::{Sketch, Table};
-use crate::solver::{Axis, BIAS_COLUMNS, FamilyConstants, LearnedPrior, PatternRegression, Units};
+use crate::solver::{Axis, BIAS_COLUMNS, FamilyConstants, LearnedPrior, NoiseScales, PatternRegression, Units};
 
 /// The factors of a matrix with their uncertainty, from [`fit`](crate::fit).
 pub struct Model {
@@ -18,6 +18,8 @@ pub struct Model {
     /// The columns of each row's entries, unless every cell was observed.
     pub(super) seen: Option<Seen>,
     pub(super) pattern: Option<PatternRegression>,
+    /// Without them, every entry has the same noise.
+    pub(super) noise_scales: Option<NoiseScales>,
     /// What each column loses in a ranking, once one has needed it.
     pub(super) penalties: OnceLock<Vec<f32>>,
     /// Vᵀ V, once a fold-in has needed it.
@@ -80,6 +82,7 @@ impl Model {
             columns,
             seen: None,
             pattern: None,
+            noise_scales: None,
             penalties: OnceLock::new(),
             column_gram: OnceLock::new(),
         }
@@ -107,7 +110,7 @@ impl Model {
                 + side.mean.heap_bytes()
                 + side.variance.heap_bytes()
                 + Sketch::heap_bytes_for(&side.mean)
-                + 2 * size_of::<f32>() * side.ids.len()
+                + 3 * size_of::<f32>() * side.ids.len()
         });
         let seen = self.seen.as_ref().map_or(0, |seen| size_of_val(&seen.offsets[..]) + size_of_val(&seen.columns[..]));
         sides[0] + sides[1] + seen + self.pattern.as_ref().map_or(0, |pattern| pattern.projection.heap_bytes())
@@ -115,6 +118,11 @@ impl Model {
 
     pub(super) fn side(&self, axis: Axis) -> &Beliefs {
         axis.choose(&self.rows, &self.columns)
+    }
+
+    /// What the noise variance is multiplied by in a row or a column, or in one that was never seen.
+    pub(super) fn noise_scale(&self, axis: Axis, position: Option<u32>) -> f64 {
+        self.noise_scales.as_ref().map_or(1.0, |scales| scales.at(axis, position).into())
     }
 
     /// The columns of a row's entries. `None` stands for every column.
@@ -144,9 +152,9 @@ impl Header {
 
 impl Link {
     /// The mean and standard deviation of a new observation, where u · v has this mean and variance.
-    pub fn observation(&self, score: f32, variance: f32) -> (f64, f64) {
+    pub fn observation(&self, score: f32, variance: f32, noise_scale: f64) -> (f64, f64) {
         let (mean, variance) =
-            (self.units.restore(score), (f64::from(variance) + self.noise) * self.units.scale.powi(2));
+            (self.units.restore(score), (f64::from(variance) + self.noise * noise_scale) * self.units.scale.powi(2));
         let (mean, variance) = match &self.channel {
             Channel::Gaussian { .. } => (mean, variance),
             channel => channel.likelihood(&[]).expected(mean, variance),

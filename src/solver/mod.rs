@@ -18,16 +18,17 @@ mod solve;
 mod state;
 
 pub use data::Axis;
-pub(crate) use data::{GivenFeatures, PatternRegression, Units};
+pub(crate) use data::{GivenFeatures, PatternRegression, Units, WildValue};
 pub(crate) use family::{
-    Comparison, Confidence, FamilyConstants, Footprint, Handover, LearnedPrior, Moments, Stepper, Trained, WarmSide,
-    WarmStart,
+    Comparison, Confidence, FamilyConstants, Footprint, Handover, LearnedPrior, Moments, NewRow, Stepper, Trained,
+    WarmSide, WarmStart,
 };
-pub(crate) use inference::{Message, RowPosterior};
+pub(crate) use inference::Message;
+pub(crate) use learning::NoiseScales;
 pub(crate) use metrics::{Leaders, Ranked};
 pub use options::{Algorithm, Options, Task};
 pub(crate) use options::{MAX_ITERATIONS, MAX_RANK};
 pub(crate) use plan::Plan;
-pub use report::{Basis, FitError, Observer, Progress, Stage, StopReason, Summary};
+pub use report::{Baseline, Basis, FitError, Observer, Progress, Stage, StopReason, Summary};
 pub(crate) use solve::{Input, Solution, solve};
 pub(crate) use state::{BIAS_COLUMNS, Side, product_variance};

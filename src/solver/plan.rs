@@ -1,9 +1,11 @@
 //! From options to a family of model. This is the only place in the solver that looks at the task.
 
+use super::data::WildValue;
 use super::family::{Clicks, Family, FamilyConstants, Footprint, Ratings, Structured};
 use super::options::{Algorithm, MAX_ITERATIONS, MAX_RANK, Options, Task};
 use super::report::FitError;
 use crate::channel::Channel;
+use crate::matrix::Observations;
 use crate::prior::Prior;
 
 /// Options that are checked and complete, and the family that they ask for.
@@ -49,6 +51,11 @@ impl Plan {
     pub fn check(&self, values: &[f32], has_features: bool) -> Result<(), FitError> {
         self.options.channel.check_values(values).map_err(FitError::InvalidData)?;
         self.family().check(values, has_features)
+    }
+
+    /// Takes out values that cannot be meant, and returns them.
+    pub fn screen(&self, observations: &mut Observations) -> Vec<WildValue> {
+        self.family().screen(observations)
     }
 
     pub fn footprint(&self) -> Footprint {

@@ -77,7 +77,7 @@ pub enum StopReason {
     Tolerance,
     MaxIterations,
     Timeout,
-    /// Damping did not make the iteration stable, so the model is the last good one.
+    /// Damping did not make the iteration stable, so the model is the best one that it passed.
     Diverged,
 }
 
@@ -96,6 +96,9 @@ pub struct Summary {
     pub nrmse_basis: Basis,
     /// The root mean squared error against the same target.
     pub rmse: f64,
+    /// A trivial guess, scored on the same entries. Only results of earlier releases lack it.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub baseline: Option<Baseline>,
     /// All the time from parsed entries to the finished model.
     pub fit_seconds: f64,
     /// The root mean square that each factor adds to an entry, in the order of the factors.
@@ -116,6 +119,29 @@ pub struct Summary {
     #[serde(skip_serializing_if = "Option::is_none")]
     pub recall: Option<f64>,
     pub warnings: Vec<String>,
+}
+
+/// What a trivial guess scores.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize, ToSchema)]
+#[non_exhaustive]
+pub struct Baseline {
+    /// `biases` (the mean, and a bias for each row and column), `popularity`, or `zero` where neither applies.
+    pub name: String,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub rmse: Option<f64>,
+    /// NDCG@10.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub ndcg: Option<f64>,
+}
+
+impl Baseline {
+    pub(crate) fn of_values(name: &str, mean_square: f64) -> Self {
+        Self { name: name.into(), rmse: Some(mean_square.sqrt()), ndcg: None }
+    }
+
+    pub(crate) fn popularity(ndcg: f64) -> Self {
+        Self { name: "popularity".into(), rmse: None, ndcg: Some(ndcg) }
+    }
 }
 
 /// Why a fit gave no model.

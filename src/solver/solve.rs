@@ -5,10 +5,11 @@ use std::time::Instant;
 use super::data::{Axis, GivenFeatures, PatternRegression, Units};
 use super::driver::Driver;
 use super::family::{Comparison, Fitted, LearnedPrior, Start, WarmStart};
+use super::learning::NoiseScales;
 use super::metrics::Monitor;
 use super::options::Options;
 use super::plan::Plan;
-use super::report::{Basis, FitError, Observer, StopReason, Summary};
+use super::report::{Baseline, Basis, FitError, Observer, StopReason, Summary};
 use super::state::State;
 use crate::matrix::{Observations, Targets, single_threaded_blas};
 
@@ -30,6 +31,7 @@ pub(crate) struct Solution {
     /// The rows' and the columns'.
     pub priors: [LearnedPrior; 2],
     pub pattern: Option<PatternRegression>,
+    pub noise_scales: Option<NoiseScales>,
     /// Offsets and columns of each row's entries, unless every cell was observed.
     pub seen: Option<(Vec<usize>, Vec<u32>)>,
     pub summary: Summary,
@@ -52,7 +54,8 @@ pub(crate) fn solve(input: Input, plan: &Plan, observer: &mut dyn Observer) -> R
 
     let mut driver = Driver::new(options, observer, started, Monitor::new(&problem, targets, options.seed));
     let start = Start { features, warm, targets: targets.map(|(_, targets)| targets), comparison };
-    let Fitted { state, outcome, lists, structure_found, pattern } = family.fit(&mut problem, &mut driver, start)?;
+    let Fitted { state, outcome, lists, structure_found, pattern, noise_scales } =
+        family.fit(&mut problem, &mut driver, start)?;
 
     warnings.append(&mut driver.warnings);
     warnings.extend(ending_warning(outcome.reason, options));
@@ -63,7 +66,11 @@ pub(crate) fn solve(input: Input, plan: &Plan, observer: &mut dyn Observer) -> R
     let (units, (nrmse_basis, error)) = (problem.units, driver.monitor.score(&state, outcome.residual, None));
     let noise_variance = state.noise * units.scale.powi(2);
     let priors = Axis::BOTH.map(|axis| LearnedPrior::of(state.side(axis), options.prior(axis)));
-    let summary = Summary {
+    let baseline = match lists {
+        Some([_, popularity]) => Baseline::popularity(popularity.ndcg),
+        None => driver.monitor.baseline(&problem),
+    };
+    let mut summary = Summary {
         converged: outcome.reason == StopReason::Tolerance,
         stop_reason: outcome.reason,
         iterations: driver.iterations,
@@ -72,17 +79,19 @@ pub(crate) fn solve(input: Input, plan: &Plan, observer: &mut dyn Observer) -> R
         nrmse: error.nrmse(),
         nrmse_basis,
         rmse: error.mean_square.sqrt(),
+        baseline: Some(baseline),
         fit_seconds: 0.0,
         factor_strengths: state.strengths().iter().map(|strength| units.scale * strength.sqrt()).collect(),
         u_prior: priors[0].prior.clone(),
         v_prior: priors[1].prior.clone(),
         channel: state.channel.likelihood(&[]).learned(noise_variance),
         structure_found,
-        ndcg: lists.map(|lists| lists.ndcg),
-        recall: lists.map(|lists| lists.recall),
+        ndcg: lists.map(|[own, _]| own.ndcg),
+        recall: lists.map(|[own, _]| own.recall),
         warnings,
     };
-    Ok(Solution { state, units, priors, pattern, seen: problem.data.into_pattern(), summary })
+    summary.warnings.extend(family.advice().and_then(|advice| baseline_warning(&summary, advice)));
+    Ok(Solution { state, units, priors, pattern, noise_scales, seen: problem.data.into_pattern(), summary })
 }
 
 fn ending_warning(reason: StopReason, options: &Options) -> Option<String> {
@@ -91,10 +100,30 @@ fn ending_warning(reason: StopReason, options: &Options) -> Option<String> {
             "The fit had not converged at `max_iterations`; raise it."
         }
         StopReason::Timeout => "The fit had not converged at `timeout_seconds`; raise it.",
-        StopReason::Diverged => "The iteration stayed unstable under damping, so the model is its last sound state.",
+        StopReason::Diverged => {
+            "The iteration stayed unstable under damping, so the model is the best state that it passed."
+        }
         _ => return None,
     };
     Some(warning.into())
+}
+
+fn baseline_warning(summary: &Summary, advice: &str) -> Option<String> {
+    /// Two fits of the same model differ by about this share.
+    const MARGIN: f64 = 0.005;
+    let baseline = summary.baseline.as_ref()?;
+    let (measure, own, trivial) = match (summary.ndcg.zip(baseline.ndcg), baseline.rmse) {
+        (Some((own, trivial)), _) if own <= (1.0 + MARGIN) * trivial => ("NDCG@10", own, trivial),
+        (None, Some(trivial)) if trivial > 0.0 && summary.rmse > (1.0 - MARGIN) * trivial => {
+            ("RMSE", summary.rmse, trivial)
+        }
+        _ => return None,
+    };
+    let figure = |value: f64| {
+        if value == 0.0 || (0.01..1e4).contains(&value) { format!("{value:.3}") } else { format!("{value:.2e}") }
+    };
+    let (name, own, trivial) = (&baseline.name, figure(own), figure(trivial));
+    Some(format!("The model is no better than its baseline: {measure} is {own}, and `{name}` has {trivial}. {advice}"))
 }
 
 fn rank_warning(options: &Options, (rows, columns): (usize, usize)) -> Option<String> {

@@ -1,47 +1,14 @@
-//! Progress, limits, cancelling, and sameness from run to run.
+//! Progress, limits and cancelling.
 
 use bigvamp::{FitError, Observer, Progress, StopReason};
-use serde_json::{Value, json};
+use serde_json::json;
 
+use crate::contract::{data, families, with};
 use crate::planted::*;
-
-/// One set of options for each schedule.
-fn schedules() -> [Value; 5] {
-    [
-        json!({"rank": 6}),
-        json!({"rank": 3, "biases": false}),
-        json!({"rank": 3, "u_prior": {"type": "binary"}}),
-        json!({"rank": 3, "biases": false, "channel": {"type": "sign"}}),
-        json!({"rank": 6, "task": "implicit"}),
-    ]
-}
-
-fn data(rows: usize, share: f64) -> bigvamp::Dataset {
-    matrix(&observe(&draw(rows, 3, binary, 1).dot(&draw(rows / 8, 3, normal, 2).t()), share, 10.0))
-}
-
-fn with(mut json: Value, more: Value) -> Value {
-    json.as_object_mut().unwrap().extend(more.as_object().unwrap().clone());
-    json
-}
-
-#[test]
-fn the_model_is_the_same_on_any_number_of_threads() {
-    let on = |threads: usize, json: &Value, share: f64| {
-        let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap();
-        pool.install(|| stored(&fit(data(600, share), with(json.clone(), json!({"max_iterations": 10}))).0))
-    };
-    for (json, share) in
-        schedules().iter().map(|json| (json, 0.4)).chain(schedules()[..3].iter().map(|json| (json, 1.0)))
-    {
-        assert!(on(1, json, share) == on(3, json, share), "{json} {share}");
-    }
-    assert!(on(1, &json!({"seed": 1}), 0.4) != on(1, &json!({"seed": 2}), 0.4));
-}
 
 #[test]
 fn tolerance_zero_runs_every_iteration_and_reports_each() {
-    for json in schedules() {
+    for json in families() {
         for count in [1, 2, 40] {
             let mut seen = Vec::new();
             let options = options(with(json.clone(), json!({"tolerance": 0, "max_iterations": count})));
@@ -64,7 +31,7 @@ fn tolerance_zero_runs_every_iteration_and_reports_each() {
 
 #[test]
 fn a_tighter_tolerance_takes_more_iterations() {
-    for json in schedules() {
+    for json in families() {
         let [loose, tight] =
             [0.1, 1e-3].map(|tolerance| fit(data(160, 0.6), with(json.clone(), json!({"tolerance": tolerance}))).1);
         assert!(
@@ -76,7 +43,7 @@ fn a_tighter_tolerance_takes_more_iterations() {
 
 #[test]
 fn a_timeout_keeps_the_model_and_says_so() {
-    for json in schedules() {
+    for json in families() {
         let (model, summary) = fit(data(160, 0.6), with(json, json!({"timeout_seconds": 1e-9})));
         assert_eq!((summary.converged, summary.stop_reason, summary.iterations), (false, StopReason::Timeout, 1));
         assert!(
@@ -97,7 +64,7 @@ fn a_cancel_ends_the_fit_before_another_iteration() {
             self.0 >= 2
         }
     }
-    for json in schedules() {
+    for json in families() {
         let mut observer = Impatient(0);
         assert_eq!(bigvamp::fit(data(160, 0.6), &options(json), None, &mut observer).unwrap_err(), FitError::Canceled);
         assert_eq!(observer.0, 2);

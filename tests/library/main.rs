@@ -1,11 +1,14 @@
 //! The library through its public interface, against matrices with a known answer.
 
 mod channels;
+mod contract;
 mod control;
 mod extremes;
 mod implicit;
 mod planted;
 mod ratings;
 mod serving;
+mod stability;
 mod storage;
 mod structure;
+mod trust;

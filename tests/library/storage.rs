@@ -10,25 +10,24 @@ fn small_model() -> Model {
 }
 
 #[test]
-fn a_stored_model_answers_as_the_fitted_one_does() {
-    let model = small_model();
-    let loaded = Model::read_from(&stored(&model)[..]).unwrap();
-    for subject in [Subject::User("5".into()), Subject::User("new".into()), Subject::Ratings(vec![("1".into(), 5.0)])] {
-        let query = Query::new(subject);
-        assert_eq!(loaded.recommend(&query), model.recommend(&query));
+fn a_cut_or_changed_file_is_refused() {
+    let bytes = stored(&small_model());
+    for at in 0..bytes.len() {
+        let mut changed = bytes.clone();
+        changed[at] ^= 0x11;
+        assert!(Model::read_from(&bytes[..at]).is_err() && Model::read_from(&changed[..]).is_err(), "{at}");
     }
-    assert!(stored(&loaded) == stored(&model));
 }
 
 #[test]
-fn a_cut_file_is_refused_and_a_changed_one_never_panics() {
-    let bytes = stored(&small_model());
+fn a_cut_file_of_version_1_is_refused_and_a_changed_one_never_panics() {
+    let bytes = include_bytes!("released/ratings-1.model");
     for at in 0..bytes.len() {
         assert!(Model::read_from(&bytes[..at]).is_err());
-        let mut changed = bytes.clone();
+        let mut changed = bytes.to_vec();
         changed[at] ^= 0x11;
         if let Ok(model) = Model::read_from(&changed[..]) {
-            assert!(model.recommend(&Query::new(Subject::Ratings(vec![("1".into(), 5.0)]))).items.len() <= 9);
+            assert!(model.recommend(&Query::new(Subject::Ratings(vec![("1".into(), 5.0)]))).items.len() <= 10);
         }
     }
 }
@@ -50,6 +49,8 @@ fn released_files_give_the_answers_that_they_gave() {
     ];
     for (file, answers) in files {
         let (model, answers) = (Model::read_from(file).unwrap(), serde_json::from_str::<Value>(answers).unwrap());
+        // Writing it in the newest version must change no answer either.
+        let model = Model::read_from(&stored(&model)[..]).unwrap();
         let folded = Subject::Ratings(vec![("1".into(), 1.0), ("2".into(), 2.0)]);
         for (name, subject) in
             [("user", Subject::User("3".into())), ("stranger", Subject::User("?".into())), ("folded", folded)]

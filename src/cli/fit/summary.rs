@@ -2,6 +2,9 @@
 
 use serde_json::Value;
 
+/// Fields and their labels, the most telling first.
+const SCORES: [(&str, &str); 4] = [("ndcg", "NDCG@10"), ("recall", "recall@10"), ("rmse", "RMSE"), ("nrmse", "NRMSE")];
+
 pub(super) fn describe(job: &Value) -> String {
     let (data, result) = (&job["data"], &job["result"]);
     let [rows, columns, entries] = ["rows", "columns", "entries"].map(|name| count(&data[name]));
@@ -31,10 +34,12 @@ pub(super) fn describe(job: &Value) -> String {
         "Model",
         format!("rank {}, {ending} after {} iterations, {seconds:.2} s", result["rank"], result["iterations"]),
     ));
-    let scores = [("ndcg", "NDCG@10"), ("recall", "recall@10"), ("rmse", "RMSE"), ("nrmse", "NRMSE")];
-    let scores = scores.iter().filter(|(name, _)| result[name].is_number()).take(2);
+    let scores = SCORES.iter().filter(|(name, _)| result[name].is_number()).take(2);
     let scores: Vec<_> = scores.map(|(name, label)| format!("{label} {}", figure(&result[name]))).collect();
     lines.push(("Score", format!("{} ({})", scores.join(", "), text(&result["nrmse_basis"]))));
+    let (baseline, name) = (&result["baseline"], text(&result["baseline"]["name"]));
+    let score = SCORES.iter().find(|(field, _)| baseline[field].is_number());
+    lines.extend(score.map(|(field, label)| ("Baseline", format!("{label} {} ({name})", figure(&baseline[field])))));
     lines.push(("Job", text(&job["id"])));
     lines.push(("Name", text(&job["spec"]["publish_as"])));
     lines.push(("Wrote", list(&job["files"]).collect::<Vec<_>>().join(" ")));

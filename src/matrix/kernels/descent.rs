@@ -6,9 +6,6 @@ use crate::matrix::{Entries, LINE, Line, Table};
 
 /// A row's neighbours are read twice in tiles of this many, so the second time they come from the nearest cache.
 const TILE: usize = 128;
-/// A single step along a long row measures its curvature on this many entries. A step that is off by a fifth
-/// loses a twenty-fifth of its gain.
-const SAMPLE: usize = 64;
 
 /// What the rows of one side share. All slices are padded rows.
 pub(crate) struct Descent<'a> {
@@ -122,12 +119,8 @@ fn descend<S: Lanes>(
             by_diagonal = by_diagonal + squares * direction * direction;
             pulled = pulled + pull * direction;
         }
-        let mut curvature = if shared.steps == 1 && entries.weights.is_none() && entries.len() > SAMPLE + LINE {
-            // The diagonal sees every entry, so it guards against a sample that missed the few large neighbours.
-            sampled_curvature(kernels, shared.design, entries.indices, direction).max(0.8 * by_diagonal.sum())
-        } else {
-            kernels.compare(shared.design, entries.indices, direction, (None, entries.weights), along)
-        };
+        // Over every entry. A sample can miss a few large neighbours, and the step then overshoots by up to the rank.
+        let mut curvature = kernels.compare(shared.design, entries.indices, direction, (None, entries.weights), along);
         if let Some(background) = &shared.background {
             curvature += background.apply(kernels, direction, applied);
         }
@@ -167,18 +160,6 @@ fn descend<S: Lanes>(
         score_variance = score_variance + spread * mean * mean + variance * (squares + spread);
     }
     (residual.max(0.0), score_variance.sum())
-}
-
-/// Σ (direction · v)², from entries spread evenly along the row.
-#[inline(always)]
-fn sampled_curvature(kernels: Kernels, design: &Table, indices: &[u32], direction: &[f32]) -> f32 {
-    const RUN: usize = 4;
-    let mut sample = [[0; RUN]; SAMPLE / RUN];
-    for (at, run) in sample.iter_mut().enumerate() {
-        run.copy_from_slice(&indices[(2 * at + 1) * (indices.len() - RUN) / (2 * SAMPLE / RUN)..][..RUN]);
-    }
-    let curvature = kernels.compare(design, sample.as_flattened(), direction, (None, None), &mut [0.0; SAMPLE]);
-    curvature * indices.len() as f32 / SAMPLE as f32
 }
 
 impl Background {

@@ -19,6 +19,11 @@ impl Kernels {
         self.compare(table, entries.indices, x, (Some(entries.values), entries.weights), out)
     }
 
+    /// Σ w (table[index] · x)² over the entries. `scratch` has a place for each.
+    pub fn curvature(self, table: &Table, entries: Entries, x: &[f32], scratch: &mut [f32]) -> f32 {
+        self.compare(table, entries.indices, x, (None, entries.weights), scratch)
+    }
+
     /// `out[e] = w d`, where d is the dot product, or its distance below a value if there are values. Returns Σ w d².
     pub(super) fn compare(self, table: &Table, indices: &[u32], x: &[f32], with: Comparands, out: &mut [f32]) -> f32 {
         assert!(x.len() == table.width() && out.len() == indices.len());

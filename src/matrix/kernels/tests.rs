@@ -168,3 +168,36 @@ fn descent_reaches_the_solution_of_the_rows_system() {
         }
     }
 }
+
+#[test]
+fn one_step_never_overshoots_wherever_a_large_neighbour_stands() {
+    const LENGTH: usize = 300;
+    const RANK: usize = 30;
+    let (ones, zeros) = (Table::from_row([1.0; RANK].into_iter()), Table::zeros(1, RANK));
+    let (indices, values): (Vec<u32>, Vec<f32>) = (0..LENGTH as u32).map(|index| (index, 1.0)).unzip();
+    for large in 0..LENGTH {
+        let mut design = normal_table(LENGTH, RANK, 0);
+        design.row_mut(large)[..RANK].fill(100.0);
+        let shared = Descent {
+            design: &design,
+            entry_precision: 1.0,
+            spread_precision: 0.0,
+            free: ones.flat(),
+            steps: 1,
+            stride: 1.0,
+            background: None,
+        };
+        let (mut mean, mut variance) = (zeros.clone(), zeros.clone());
+        let row = DescentRow {
+            entries: Entries { indices: &indices, values: &values, weights: None },
+            mean: mean.flat_mut(),
+            variance: variance.flat_mut(),
+            prior_mean: zeros.flat(),
+            prior_precision: ones.flat(),
+            neighbour_variance: zeros.flat(),
+        };
+        let reported = Kernels::best().descend(&shared, row, &mut DescentScratch::default()).0;
+        let residual = (1.0 - design.view().dot(&mean.view().row(0))).pow2().sum();
+        assert!(residual < LENGTH as f32 && (reported / residual - 1.0).abs() < 1e-3, "{large}: {reported} {residual}");
+    }
+}

@@ -11,7 +11,7 @@ use crate::ingest::binary::{damaged, read_array, read_value, write_array, write_
 use crate::matrix::Table;
 use crate::model::posterior::{Beliefs, Header, Link, Seen};
 use crate::prior::Prior;
-use crate::solver::{MAX_RANK, PatternRegression};
+use crate::solver::{MAX_RANK, NoiseScales, PatternRegression};
 
 pub(super) type Input<'a> = Take<&'a mut dyn Read>;
 
@@ -94,4 +94,16 @@ pub(super) fn read_pattern(input: &mut Input, columns: usize, width: usize) -> i
     let features = 2 + projection.columns();
     let standardisation = read_table(input, 2, features..=features)?;
     Ok(PatternRegression { projection, standardisation, coefficients: read_table(input, features, width..=width)? })
+}
+
+pub(super) fn write_noise_scales(mut output: &mut dyn Write, noise: &NoiseScales) -> io::Result<()> {
+    write_value(&mut output, noise.prior_count)?;
+    noise.scales.iter().try_for_each(|scales| write_array(&mut output, scales))
+}
+
+pub(super) fn read_noise_scales(input: &mut Input, rows: usize, columns: usize) -> io::Result<NoiseScales> {
+    let noise = NoiseScales { prior_count: read_value(input)?, scales: [read_array(input)?, read_array(input)?] };
+    let is_sound = noise.scales.each_ref().map(Vec::len) == [rows, columns]
+        && noise.scales.iter().flatten().chain([&noise.prior_count]).all(|&number| number > 0.0 && number.is_finite());
+    require(is_sound, "its noise scales do not fit its shape").map(|()| noise)
 }

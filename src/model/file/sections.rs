@@ -140,3 +140,25 @@ impl Write for Counter {
         Ok(())
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::{Dataset, Model, Options, Progress};
+
+    #[test]
+    fn a_later_section_is_passed_over_only_if_it_may_be() {
+        let data = Dataset::from_entries([("a", "x", 1.0), ("a", "y", 2.0), ("b", "x", 4.0)]).unwrap();
+        let (model, _) = crate::fit(data, &Options::default(), None, &mut |_: &Progress| {}).unwrap();
+        let with_section = |need: Need| {
+            let mut bytes = Vec::new();
+            model.write_to(&mut bytes).unwrap();
+            bytes.truncate(bytes.len() - size_of::<Frame>());
+            write(&mut bytes, "future", need, |output| output.write_all(&[7; 100_000])).unwrap();
+            finish(&mut bytes).unwrap();
+            Model::read_from(&bytes[..])
+        };
+        assert_eq!(with_section(Need::Optional).unwrap().predict("b", "y"), model.predict("b", "y"));
+        assert!(with_section(Need::Required).unwrap_err().to_string().contains("\"future\", which only a later"));
+    }
+}

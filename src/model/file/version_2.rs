@@ -4,7 +4,10 @@
 
 use std::io::{self, Read, Write};
 
-use super::parts::{read_beliefs, read_pattern, read_seen, write_beliefs, write_pattern, write_seen};
+use super::parts::{
+    read_beliefs, read_noise_scales, read_pattern, read_seen, write_beliefs, write_noise_scales, write_pattern,
+    write_seen,
+};
 use super::sections::{self, Frame, Need};
 use crate::ingest::binary::{read_json, write_json};
 use crate::model::posterior::{Header, Model};
@@ -19,6 +22,9 @@ pub(super) fn write(model: &Model, output: &mut dyn Write) -> io::Result<()> {
     if let Some(pattern) = &model.pattern {
         sections::write(output, "pattern", Need::Required, |output| write_pattern(output, pattern))?;
     }
+    if let Some(scales) = &model.noise_scales {
+        sections::write(output, "noise scales", Need::Optional, |output| write_noise_scales(output, scales))?;
+    }
     sections::finish(output)
 }
 
@@ -32,6 +38,9 @@ pub(super) fn read(input: &mut dyn Read) -> io::Result<Model> {
         match frame.name() {
             "seen" => model.seen = Some(frame.read(input, |input| read_seen(input, shape.0, shape.1))?),
             "pattern" => model.pattern = Some(frame.read(input, |input| read_pattern(input, shape.1, width))?),
+            "noise scales" => {
+                model.noise_scales = Some(frame.read(input, |input| read_noise_scales(input, shape.0, shape.1))?);
+            }
             _ => frame.skip(input)?,
         }
     }

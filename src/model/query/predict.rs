@@ -5,7 +5,7 @@ use utoipa::ToSchema;
 
 use crate::matrix::kernels::dot;
 use crate::model::posterior::Model;
-use crate::solver::product_variance;
+use crate::solver::{Axis, product_variance};
 
 /// What a new observation of one entry is expected to be.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, ToSchema)]
@@ -13,7 +13,7 @@ use crate::solver::product_variance;
 pub struct Prediction {
     /// In the data's units, and within its rating scale if it has one.
     pub value: f64,
-    /// The standard deviation of a new observation: the noise and the model's own uncertainty together.
+    /// The standard deviation of a new observation: the noise of this row and column, and the model's own uncertainty.
     pub std: f64,
     /// False if the model has not seen the row's id or the column's. The value is then that of an average one.
     pub known: bool,
@@ -24,7 +24,8 @@ impl Model {
     pub fn predict(&self, row: &str, column: &str) -> Prediction {
         let (row, column) = (self.rows.ids.find(row), self.columns.ids.find(column));
         let (u, v) = (self.rows.at(row), self.columns.at(column));
-        let (value, std) = self.header.link.observation(dot(u.0, v.0), product_variance(u, v));
+        let noise_scale = self.noise_scale(Axis::Rows, row) * self.noise_scale(Axis::Columns, column);
+        let (value, std) = self.header.link.observation(dot(u.0, v.0), product_variance(u, v), noise_scale);
         Prediction { value: self.header.link.units.clip(value), std, known: row.is_some() && column.is_some() }
     }
 }

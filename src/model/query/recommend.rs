@@ -7,7 +7,7 @@ use super::search::Scoring;
 use crate::channel::Channel;
 use crate::matrix::kernels::dot;
 use crate::model::posterior::Model;
-use crate::solver::product_variance;
+use crate::solver::{Axis, product_variance};
 
 /// Whom to recommend for.
 #[derive(Debug, Clone, PartialEq)]
@@ -79,17 +79,23 @@ impl Model {
             })
         };
         let (folded, rated): (_, Vec<u32>);
-        let (user, seen, known) = match &query.subject {
+        let (user, noise_scale, seen, known) = match &query.subject {
             Subject::User(id) => {
                 let row = self.rows.ids.find(id);
-                (self.rows.at(row), row.map_or(Some(&[][..]), |row| self.seen_by(row as usize)), row.is_some())
+                let seen = row.map_or(Some(&[][..]), |row| self.seen_by(row as usize));
+                (self.rows.at(row), self.noise_scale(Axis::Rows, row), seen, row.is_some())
             }
             Subject::Ratings(ratings) => {
                 let ratings: Vec<(u32, f64)> =
                     ratings.iter().filter_map(|(item, value)| Some((find(item)?, *value))).collect();
                 rated = ratings.iter().map(|&(column, _)| column).collect();
                 folded = self.fold_in(ratings);
-                ((folded.row(0), folded.row(1)), Some(&rated[..]), !rated.is_empty())
+                (
+                    (folded.beliefs.row(0), folded.beliefs.row(1)),
+                    folded.noise_scale.into(),
+                    Some(&rated[..]),
+                    !rated.is_empty(),
+                )
             }
         };
         let candidates = query.candidates.as_ref().map(|items| ascending(items.iter().filter_map(&mut find).collect()));
@@ -109,13 +115,11 @@ impl Model {
         let items = best.into_iter().skip(query.offset).map(|ranked| {
             let item = self.columns.at(Some(ranked.position));
             let variance = product_variance(user, item);
-            let (score, std) = self.header.link.observation(dot(user.0, item.0), variance);
+            let noise_scale = noise_scale * self.noise_scale(Axis::Columns, Some(ranked.position));
+            let observation = |score: f32| self.header.link.observation(score, variance, noise_scale);
+            let (score, std) = observation(dot(user.0, item.0));
             let is_penalised = penalties.is_some_and(|penalties| penalties[ranked.position as usize] > 0.0);
-            let penalty = if is_penalised {
-                (score - self.header.link.observation(ranked.score, variance).0).max(0.0)
-            } else {
-                0.0
-            };
+            let penalty = if is_penalised { (score - observation(ranked.score).0).max(0.0) } else { 0.0 };
             Recommended { item: self.columns.ids.name(ranked.position).into_owned(), score, std, penalty }
         });
         Recommendations { items: items.collect(), known, unknown_items }

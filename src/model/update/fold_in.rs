@@ -5,7 +5,7 @@ use ndarray::Array2;
 use crate::matrix::kernels::add_scaled;
 use crate::matrix::{Table, single_threaded_blas};
 use crate::model::posterior::{Link, Model};
-use crate::solver::{RowPosterior, Trained};
+use crate::solver::{NewRow, Trained};
 
 impl Model {
     /// Names a rating that the model's channel could not have given, if there is one.
@@ -13,8 +13,7 @@ impl Model {
         self.header.link.channel.check_values(&ratings.iter().map(|&(_, value)| value as f32).collect::<Vec<_>>())
     }
 
-    /// Two rows: the means and the variances.
-    pub(in crate::model) fn fold_in(&self, mut ratings: Vec<(u32, f64)>) -> Table {
+    pub(in crate::model) fn fold_in(&self, mut ratings: Vec<(u32, f64)>) -> NewRow {
         single_threaded_blas();
         ratings.retain(|(_, value)| value.is_finite());
         let Link { units, noise, ref channel } = self.header.link;
@@ -25,16 +24,13 @@ impl Model {
             row_prior: &self.header.priors[0],
             newcomer: self.rows.newcomer.row(0),
             pattern: self.pattern.as_ref(),
+            noise_scales: self.noise_scales.as_ref(),
             likelihood: &*channel.likelihood(&[]),
             units,
             noise,
         };
-        match self.header.family.fold_in(&model, ratings) {
-            Some(RowPosterior { mean, variance }) => {
-                Table::narrowed(&ndarray::stack![ndarray::Axis(0), mean, variance])
-            }
-            None => self.rows.newcomer.clone(),
-        }
+        let newcomer = || NewRow { beliefs: self.rows.newcomer.clone(), noise_scale: 1.0 };
+        self.header.family.fold_in(&model, ratings).unwrap_or_else(newcomer)
     }
 
     /// Over the columns with entries, as in the fit: those known by their features alone were never passed over.

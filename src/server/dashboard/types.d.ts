@@ -65,6 +65,7 @@ interface Summary {
   nrmse: number;
   nrmse_basis: string;
   rmse: number;
+  baseline?: { name: string; rmse?: number; ndcg?: number };
   fit_seconds: number;
   factor_strengths: number[];
   u_prior: Prior;

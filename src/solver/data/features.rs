@@ -15,8 +15,14 @@ use crate::matrix::{Sparse, Table, sum_rows};
 use crate::solver::control::Control;
 use crate::solver::report::FitError;
 
-/// Singular vectors of the pattern of observed entries.
-const PATTERN_VECTORS: usize = 32;
+/// Singular vectors of the pattern of observed entries. On seven rating sets, 32 gave up to 0.004 more error, and 96 at
+/// most 0.001 less.
+const PATTERN_VECTORS: usize = 64;
+/// The pattern is scaled by 1 / √(degree + τ), as in regularised spectral clustering, and τ is this many mean degrees.
+/// Without it a rare item and its one rater get a vector to themselves. From 1 to 3 the error moves by under 0.001.
+const DEGREE_REGULARISER: f32 = 2.0;
+/// The constant and the log count stand before the pattern.
+pub(crate) const FIRST_PATTERN: usize = 2;
 /// This many rows are enough for their rough directions, and stay in cache.
 const ROUGH_ROWS: usize = 12_288;
 /// More of the caller's features than this are replaced by their leading singular vectors.
@@ -47,7 +53,7 @@ pub(crate) struct Features {
 pub(crate) fn describe_pattern(count: f32, pattern: &[f32], out: &mut [f32]) {
     let length = dot(pattern, pattern).sqrt().max(1e-18);
     (out[0], out[1]) = (1.0, count.ln_1p());
-    out[2..].iter_mut().zip(pattern).for_each(|(out, value)| *out = value / length);
+    out[FIRST_PATTERN..].iter_mut().zip(pattern).for_each(|(out, value)| *out = value / length);
 }
 
 impl Features {
@@ -62,7 +68,10 @@ impl Features {
         let (mut patterns, mut projection) = ([None, None], None);
         if let Data::Sparse { by_row, by_column } = data {
             let (rows, columns) = data.shape();
-            let per_root = |count: f32| count.max(1.0).sqrt().recip();
+            let per_root = |axis: Axis| {
+                let regulariser = DEGREE_REGULARISER * degrees[axis.index()].mean();
+                move |count: f32| (count + regulariser).sqrt().recip()
+            };
             let subspace = Subspace { count: PATTERN_VECTORS.min(rows).min(columns), rounds: 4, seed };
             // The first two rounds only find the rough directions, for which part of a long side is enough.
             let part = |length: usize| length.min(ROUGH_ROWS.max(length / 8));
@@ -71,7 +80,8 @@ impl Features {
             let singular = leading_singular((rows, columns), subspace, control, |axis, table| {
                 let (own, other): (&Lines, &Lines) = axis.choose((by_row, by_column), (by_column, by_row));
                 let (height, width) = if products.replace(products.get() + 1) < 4 { rough } else { (rows, columns) };
-                scale_by_degree(table, &other.degrees.counts, per_root);
+                scale_by_degree(table, &other.degrees.counts, per_root(axis.other()));
+                let per_root = per_root(axis);
                 own.view().corner_times(
                     axis.choose((height, width), (width, height)),
                     table,
@@ -81,7 +91,7 @@ impl Features {
                 )
             })?;
             let mut summands = singular.right.times(&Array2::from_diag(&singular.values.recip()));
-            scale_by_degree(&mut summands, &degrees[1].counts, per_root);
+            scale_by_degree(&mut summands, &degrees[1].counts, per_root(Axis::Columns));
             (patterns, projection) = ([Some(singular.left), Some(singular.right)], Some(summands));
         }
         let [row_given, column_given] = given.map(|given| given.map(|given| given.encode(seed, control)).transpose());
@@ -105,7 +115,7 @@ impl Features {
     }
 
     fn new(degrees: &Degrees, pattern: Option<Table>, given: Option<Table>) -> Self {
-        let first_given = pattern.as_ref().map_or(1, |pattern| 2 + pattern.columns());
+        let first_given = pattern.as_ref().map_or(1, |pattern| FIRST_PATTERN + pattern.columns());
         let (rows, columns) = (degrees.counts.len(), first_given + given.as_ref().map_or(0, Table::columns));
         let mut table = Table::build(rows, columns, |at, row| {
             let (own, rest) = row.split_at_mut(first_given);

@@ -3,8 +3,11 @@
 
 mod checkpoint;
 mod phase;
+#[cfg(test)]
+mod tests;
 
-pub(crate) use phase::{AT_PEAK, Outcome, Phase, Plateau};
+pub(crate) use checkpoint::Guard;
+pub(crate) use phase::{Outcome, Phase, Plateau};
 
 use std::time::{Duration, Instant};
 
@@ -15,7 +18,7 @@ use super::metrics::{Monitor, SquaredError};
 use super::options::Options;
 use super::report::{FitError, Observer, Progress, Stage, StopReason};
 use super::state::State;
-use checkpoint::Checkpoint;
+use checkpoint::{Checkpoint, Standing};
 use phase::{Convergence, Trend};
 
 /// Damping halves with each sweep that is taken back, and below this the phase gives up.
@@ -74,7 +77,7 @@ impl<'a> Driver<'a> {
 
     /// Scores the held-back entries for the last time and puts them in use. Returns whether there were any.
     pub fn release(&mut self, problem: &mut Problem, state: &State) -> bool {
-        self.monitor.release(state);
+        self.monitor.release(problem, state);
         problem.data.release()
     }
 
@@ -86,7 +89,8 @@ impl<'a> Driver<'a> {
     /// Runs the phase that ends the fit, which alone obeys `tolerance: 0`.
     pub fn finish(&mut self, state: &mut State, phase: Phase, mut sweep: impl Sweep) -> Result<Outcome, FitError> {
         let outcome = self.iterate(state, Phase { max_sweeps: u32::MAX, ..phase }, true, &mut sweep)?;
-        Ok(Outcome { reason: self.cut.unwrap_or(outcome.reason), ..outcome })
+        let cut = self.cut.filter(|_| outcome.reason != StopReason::Diverged);
+        Ok(Outcome { reason: cut.unwrap_or(outcome.reason), ..outcome })
     }
 
     fn iterate(
@@ -100,11 +104,11 @@ impl<'a> Driver<'a> {
         if !state.is_in_range() {
             state.forget();
         }
-        let mut checkpoint = Checkpoint::new(state);
+        let mut checkpoint =
+            Checkpoint::new(state, phase.guard, self.monitor.released_error(), self.monitor.unit_power());
         let mut convergence =
             Convergence::new(phase, self.options.tolerance, is_last, self.monitor.probe(state), state.noise);
-        let mut outcome = Outcome { reason: StopReason::MaxIterations, residual: Residual::UNKNOWN, holdout: None };
-        let mut damping = 1.0;
+        let (mut reason, mut damping) = (StopReason::MaxIterations, 1.0);
         for count in 1..=phase.max_sweeps {
             // One sweep over all the entries always runs.
             if let Some(limit) = self.limit_reached(is_last).filter(|_| !(is_last && count == 1)) {
@@ -114,24 +118,37 @@ impl<'a> Driver<'a> {
             let control = Control { damping, canceled: &|| self.observer.canceled(), deadline: self.deadline() };
             control.check()?;
             let residual = sweep(state, control)?;
-            let is_sound = checkpoint.accept(state, residual);
-            let holdout = self.monitor.holdout_error(state);
-            (outcome.residual, outcome.holdout) = (checkpoint.residual, holdout.map(|error| error.mean_square));
-            self.report(state, phase.stage, outcome.residual, holdout);
+            let mut holdout = self.monitor.holdout_error(state);
+            let unseen_error =
+                holdout.map(|error| error.mean_square).or_else(|| self.monitor.error_since_release(state));
+            let is_sound = checkpoint.accept(state, Standing { residual, unseen_error });
             if !is_sound {
-                damping /= 2.0;
-                if damping < MIN_DAMPING {
-                    return Ok(Outcome { reason: StopReason::Diverged, ..outcome });
-                }
+                (holdout, damping) = (self.monitor.holdout_error(state), damping / 2.0);
+            }
+            self.report(state, phase.stage, checkpoint.current().residual, holdout);
+            if damping < MIN_DAMPING {
+                reason = StopReason::Diverged;
+                break;
+            } else if !is_sound {
                 continue;
             }
+            let outcome = self.outcome(reason, &checkpoint);
             match convergence.update(count, self.monitor.probe(state), state.noise, outcome, damping) {
                 Trend::Moving => {}
                 Trend::Oscillating => damping = (CALMING.0 * damping).max(CALMING.1.min(damping)),
-                Trend::Settled => return Ok(Outcome { reason: StopReason::Tolerance, ..outcome }),
+                Trend::Settled => {
+                    reason = StopReason::Tolerance;
+                    break;
+                }
             }
         }
-        Ok(outcome)
+        let has_diverged = checkpoint.close(state);
+        Ok(self.outcome(if has_diverged { StopReason::Diverged } else { reason }, &checkpoint))
+    }
+
+    fn outcome(&self, reason: StopReason, checkpoint: &Checkpoint) -> Outcome {
+        let Standing { residual, unseen_error } = checkpoint.current();
+        Outcome { reason, residual, holdout: self.monitor.holdout().and(unseen_error) }
     }
 
     fn deadline(&self) -> Option<Instant> {

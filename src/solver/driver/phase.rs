@@ -1,5 +1,6 @@
 //! A run of sweeps of one kind, and when it has settled.
 
+use super::checkpoint::Guard;
 use crate::numeric::mean_square;
 use crate::solver::inference::Residual;
 use crate::solver::report::{Stage, StopReason};
@@ -14,7 +15,7 @@ const MIN_CHANGE: f64 = 1e-12;
 const SLOWEST_RATE: f64 = 0.85;
 
 /// The change at which a MAP estimate has settled, as a share of the variance.
-pub(crate) const AT_PEAK: f64 = 1e-6;
+const AT_PEAK: f64 = 1e-6;
 
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct Phase {
@@ -24,6 +25,7 @@ pub(crate) struct Phase {
     /// It has settled when the mean squared change still to come is below this share of the estimate's variance.
     pub settled: f64,
     pub plateau: Option<Plateau>,
+    pub guard: Guard,
 }
 
 /// An earlier end, for data on which the last sweeps would gain nothing.
@@ -70,7 +72,12 @@ pub(super) enum Trend {
 impl Phase {
     /// A phase that runs until it has settled.
     pub fn new(stage: Stage, min_sweeps: u32, settled: f64) -> Self {
-        Self { stage, min_sweeps, max_sweeps: u32::MAX, settled, plateau: None }
+        Self { stage, min_sweeps, max_sweeps: u32::MAX, settled, plateau: None, guard: Guard::Divergence }
+    }
+
+    /// The last phase of a MAP estimate. The posterior's peak is what was asked for, even if it predicts worse.
+    pub fn at_peak(min_sweeps: u32) -> Self {
+        Self { guard: Guard::Jumps, ..Self::new(Stage::Final, min_sweeps, AT_PEAK) }
     }
 }
 

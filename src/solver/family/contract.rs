@@ -4,8 +4,9 @@ use ndarray::Array1;
 
 use super::stepper::Comparison;
 use crate::matrix::{Observations, Table, Targets};
-use crate::solver::data::{GivenFeatures, PatternRegression, Problem, Units};
+use crate::solver::data::{GivenFeatures, PatternRegression, Problem, Units, WildValue};
 use crate::solver::driver::{Driver, Outcome};
+use crate::solver::learning::NoiseScales;
 use crate::solver::metrics::ListQuality;
 use crate::solver::report::FitError;
 use crate::solver::state::State;
@@ -18,11 +19,19 @@ pub(crate) trait Family {
 
     fn footprint(&self) -> Footprint;
 
+    /// Takes out values that cannot be meant and would spoil the rest.
+    fn screen(&self, _observations: &mut Observations) -> Vec<WildValue> {
+        Vec::new()
+    }
+
     /// Brings the observations to the solver's units. `earlier` are those of a model to start from.
     fn prepare(&self, observations: Observations, earlier: Option<Units>, warnings: &mut Vec<String>) -> Problem;
 
     /// Makes a start, hands its sweeps to the driver, and scores the result.
     fn fit(&self, problem: &mut Problem, driver: &mut Driver, start: Start) -> Result<Fitted, FitError>;
+
+    /// What to try when the model is no better than its baseline, or `None` where predicting is not its job.
+    fn advice(&self) -> Option<&'static str>;
 }
 
 /// What a family's peak memory follows from.
@@ -63,11 +72,12 @@ pub(crate) struct WarmSide {
 pub(crate) struct Fitted {
     pub state: State,
     pub outcome: Outcome,
-    /// Where the family is judged by its lists.
-    pub lists: Option<ListQuality>,
+    /// Where the family is judged by its lists: theirs, and those of the most popular items.
+    pub lists: Option<[ListQuality; 2]>,
     /// Where a prior is structured.
     pub structure_found: Option<bool>,
     pub pattern: Option<PatternRegression>,
+    pub noise_scales: Option<NoiseScales>,
 }
 
 impl Start<'_> {
@@ -79,6 +89,6 @@ impl Start<'_> {
 
 impl Fitted {
     pub fn new(state: State, outcome: Outcome) -> Self {
-        Self { state, outcome, lists: None, structure_found: None, pattern: None }
+        Self { state, outcome, lists: None, structure_found: None, pattern: None, noise_scales: None }
     }
 }

@@ -7,7 +7,7 @@ use ndarray::Array1;
 use crate::matrix::mix;
 use crate::solver::control::Control;
 use crate::solver::data::{Axis, Problem, Subspace};
-use crate::solver::driver::{Driver, Outcome, Phase, Plateau};
+use crate::solver::driver::{Driver, Guard, Outcome, Phase, Plateau};
 use crate::solver::inference;
 use crate::solver::inference::{Correction, Method, Residual, RowSolver};
 use crate::solver::learning::{residual_singular, update_noise};
@@ -67,15 +67,15 @@ impl Growth<'_> {
             } else if mode == Mode::Cold && state.may_have_missed_some(self.problem.data.entries()) {
                 let mut rival = state.clone();
                 let tried = self.extend(driver, &mut rival, most.min(state.rank() + SOUGHT_FACTORS), Mode::Search)?;
-                // A missed factor is worth far more than this, and less would be chance.
-                let is_better = match tried.holdout.zip(outcome.holdout) {
-                    Some((with, without)) => with < 0.95 * without,
-                    None => rival.noise < 0.5 * state.noise,
-                };
-                if !is_better {
+                let ratio = tried.holdout.zip(outcome.holdout).map(|(with, without)| with / without);
+                // A missed factor is worth far more than this. A smaller gain is kept, but calls for no further search.
+                let has_found_some = ratio.map_or(rival.noise < 0.5 * state.noise, |ratio| ratio < 0.95);
+                if has_found_some || ratio.is_some_and(|ratio| ratio < 1.0) {
+                    (*state, outcome) = (rival, tried);
+                }
+                if !has_found_some {
                     break;
                 }
-                (*state, outcome) = (rival, tried);
             } else {
                 break;
             }
@@ -93,7 +93,7 @@ impl Growth<'_> {
         let method = Method { first: Axis::Rows, correction: Correction::Variational, solver };
         let mut covariances = Vec::new();
         let residual = inference::sweep(self.problem, state, method, control, |state, axis| {
-            covariances.extend(is_learning.then(|| state.side_mut(axis).learn_prior(control.damping)));
+            covariances.extend(is_learning.then(|| state.learn_prior(&self.problem.data, axis, control.damping)));
         })?;
         if let [u_covariance, v_covariance] = &covariances[..] {
             state.decorrelate(u_covariance, v_covariance);
@@ -118,7 +118,11 @@ impl Growth<'_> {
             state.noise *= SEARCH_NOISE;
         }
         let settled = if mode == Mode::Warm { SETTLED_WARM } else { SETTLED };
-        let phase = Phase { plateau: Some(PLATEAU), ..Phase::new(Stage::Gaussian, 1 + unlearned.max(1), settled) };
+        let phase = Phase {
+            guard: Guard::Best,
+            plateau: Some(PLATEAU),
+            ..Phase::new(Stage::Gaussian, 1 + unlearned.max(1), settled)
+        };
         let mut done = 0;
         let outcome = driver.run(state, phase, |state: &mut State, control: Control| {
             done += 1;

@@ -16,4 +16,4 @@ pub(crate) use ratings::Ratings;
 pub(crate) use stepper::{Comparison, Handover, Moments, Stepper};
 pub(crate) use stored::FamilyConstants;
 pub(crate) use structured::Structured;
-pub(crate) use trained::{LearnedPrior, Trained};
+pub(crate) use trained::{LearnedPrior, NewRow, Trained};

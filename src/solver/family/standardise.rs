@@ -43,6 +43,14 @@ pub(super) fn standardise(
             "Every value is the same, so the entries were read as the edges of a graph, with zeros between them."
                 .into(),
         );
+    } else if let [first, rest @ ..] = observations.values()
+        && !rest.is_empty()
+        && rest.iter().all(|value| value == first)
+    {
+        warnings.push(format!(
+            "Every value is {first}, so every prediction is the same. If the entries are clicks or purchases, give \
+             `task: implicit`."
+        ));
     }
 
     let stated = (!reading.is_centred).then(|| stated_scale(options, units.scale, warnings)).flatten();

@@ -3,9 +3,8 @@
 use serde::{Deserialize, Serialize};
 
 use super::clicks::Confidence;
-use super::trained::Trained;
+use super::trained::{NewRow, Trained};
 use super::{clicks, ratings, structured};
-use crate::solver::inference::RowPosterior;
 
 /// The family of a model, with every constant that its answers depend on. A later release may fit with others.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
@@ -31,7 +30,7 @@ impl FamilyConstants {
     }
 
     /// A new row from its `(column, value)` pairs, or `None` if they say nothing. Values are finite and in the data's units.
-    pub fn fold_in(&self, model: &Trained, mut entries: Vec<(u32, f64)>) -> Option<RowPosterior> {
+    pub fn fold_in(&self, model: &Trained, mut entries: Vec<(u32, f64)>) -> Option<NewRow> {
         if entries.is_empty() {
             return None;
         }

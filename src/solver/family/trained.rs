@@ -7,7 +7,8 @@ use crate::channel::Likelihood;
 use crate::matrix::Table;
 use crate::prior::Prior;
 use crate::solver::data::{PatternRegression, Units};
-use crate::solver::inference::{Output, RowEntry, RowProblem};
+use crate::solver::inference::{Output, RowEntry, RowPosterior, RowProblem};
+use crate::solver::learning::NoiseScales;
 use crate::solver::state::Side;
 
 /// A new row's values are cut off this many deviations out, which keeps every product finite.
@@ -32,9 +33,23 @@ pub(crate) struct Trained<'a> {
     /// The means for a row of which nothing is known.
     pub newcomer: &'a [f32],
     pub pattern: Option<&'a PatternRegression>,
+    pub noise_scales: Option<&'a NoiseScales>,
     pub likelihood: &'a dyn Likelihood,
     pub units: Units,
     pub noise: f64,
+}
+
+/// A row that was folded in.
+pub(crate) struct NewRow {
+    /// Two rows: the means and the variances.
+    pub beliefs: Table,
+    pub noise_scale: f32,
+}
+
+impl From<RowPosterior> for NewRow {
+    fn from(RowPosterior { mean, variance }: RowPosterior) -> Self {
+        Self { beliefs: Table::narrowed(&ndarray::stack![ndarray::Axis(0), mean, variance]), noise_scale: 1.0 }
+    }
 }
 
 impl LearnedPrior {

@@ -14,7 +14,7 @@ use crate::solver::state::{Denoiser, PriorMean, Side};
 /// The denoiser's mean derivative is kept in this range, so that its message has a finite, positive precision.
 pub(super) const DIVERGENCE: (f32, f32) = (1e-3, 0.95);
 /// The share of a new message that is taken.
-const DAMPING: f32 = 0.8;
+pub(super) const DAMPING: f32 = 0.8;
 /// The extra noise is learned on about this many rows.
 const LEARNING_ROWS: usize = 1024;
 const LEARNING_ROUNDS: usize = 6;

@@ -6,6 +6,8 @@ mod lmmse;
 mod output;
 mod single_row;
 mod sweep;
+#[cfg(test)]
+mod tests;
 
 pub(crate) use denoising::attach_denoiser;
 pub(crate) use extrinsic::Message;

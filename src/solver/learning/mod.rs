@@ -3,10 +3,12 @@
 mod gauge;
 mod newcomers;
 mod noise;
+mod noise_scales;
 mod priors;
 mod rank;
 mod regression;
 mod residual;
 
 pub(crate) use noise::{min_detectable_noise, update_noise};
+pub(crate) use noise_scales::NoiseScales;
 pub(crate) use residual::residual_singular;

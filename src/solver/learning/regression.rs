@@ -3,38 +3,106 @@
 use ndarray::{Array1, Array2, s};
 use rayon::prelude::*;
 
-use crate::matrix::kernels::{Kernels, triangle};
+use crate::matrix::kernels::{Kernels, add_scaled, triangle};
 use crate::matrix::{LINE, Line, Table};
-use crate::solver::data::{Features, GROUPS};
+use crate::solver::data::{FIRST_PATTERN, Facing, Features, GROUPS};
 use crate::solver::state::{PriorMean, Profile, Side};
 
-/// The share of a Newton step that the regression takes in each sweep.
-const REGRESSION_STEP: f64 = 0.5;
-/// The least weight that a group of rows is taken to have in the regression, which bounds its step.
-const LEAST_EVIDENCE: f64 = 0.02;
+/// The ridge of the pattern's first vector, and what each later one adds. With it, more vectors do small data no harm.
+/// On seven rating sets, doubling it or its growth moved the error by 0.002 at most.
+const PATTERN_RIDGE: (f64, f64) = (24.0, 3.0);
+/// The most of a Newton step that the regression takes in a sweep, since the rows lag behind it. On the same sets 0.5
+/// was up to 0.004 worse, and 1 no better.
+const REGRESSION_STEP: f64 = 0.8;
+/// The least weight that a group of rows is taken to have in the regression, which keeps its system well conditioned.
+const MIN_EVIDENCE: f64 = 0.01;
+/// Up to this many entries, about the rank, a row's system is far from its diagonal.
+const SHORT_ROW: usize = 32;
+
+/// What the rows of one side are fitted to.
+#[derive(Clone, Copy)]
+pub(super) struct Design<'a> {
+    pub data: Facing<'a>,
+    pub other: &'a Table,
+    /// The precision of an entry of weight 1.
+    pub precision: f32,
+}
 
 impl Side {
     /// Takes a Newton step on the marginal likelihood. `scatter` is Σ u uᵀ, and becomes the same about the prior's means.
-    pub(super) fn step_regression(&mut self, profile: &Profile, scatter: &mut Array2<f64>, damping: f32) {
-        let prior_variance = self.prior_variance();
-        let PriorMean::Regressed { features, coefficients } = &mut self.prior_mean else { return };
+    ///
+    /// The step's direction takes each factor alone, and each row as average for its group. Short rows that share their
+    /// features and their neighbours are far stiffer than that, so the step is cut back to the minimum along its line.
+    pub(super) fn step_regression(
+        &mut self,
+        design: Design,
+        profile: &Profile,
+        scatter: &mut Array2<f64>,
+        damping: f32,
+    ) {
+        let precision = self.prior_variance().recip();
+        let PriorMean::Regressed { features, coefficients } = self.prior_mean.clone() else { return };
         let (current, moments) = (coefficients.widened(), features.table.cross(&self.mean));
         let unexplained = &moments - features.gram.dot(&current);
         *scatter = &*scatter - moments.t().dot(&current) - current.t().dot(&unexplained);
 
         // Where a row has little evidence, its mean follows its prior and says little about it.
-        let evidence =
-            (1.0 - profile.group_variance.widened() / &prior_variance).mapv(|share| share.max(LEAST_EVIDENCE));
-        let mut gradient = unexplained - &current * &features.penalty().insert_axis(ndarray::Axis(1));
+        let evidence = (1.0 - profile.group_variance.widened() * &precision).mapv(|share| share.max(MIN_EVIDENCE));
+        let penalty = features.penalty().insert_axis(ndarray::Axis(1));
+        let mut gradient = unexplained - &current * &penalty;
         self.pinned.iter().for_each(|&pinned| gradient.column_mut(pinned).fill(0.0));
-        let change = REGRESSION_STEP * f64::from(damping) * features.solve(&evidence, &gradient);
-        *coefficients = Table::narrowed(&(current + &change));
-        follow(
-            &mut self.mean,
-            (&self.variance, self.prior_precision.row(0)),
-            &features.table,
-            &Table::narrowed(&change),
-        );
+        let direction = features.solve(&evidence, &gradient);
+
+        let (mut step, moves) = (REGRESSION_STEP * f64::from(damping), Table::narrowed(&direction));
+        let curvature =
+            self.follow(design, &features.table, &moves, step) + (direction.pow2() * penalty * &precision).sum();
+        let best_step = (gradient * &direction * &precision).sum() / curvature;
+        if best_step < step {
+            self.follow(design, &features.table, &moves, best_step - step);
+            step = best_step;
+        }
+        *self.prior_mean.table_mut() = Table::narrowed(&(current + step * direction));
+    }
+
+    /// Moves each mean with its prior's, as far as it depends on it. One gradient step would leave it behind, and the
+    /// next regression would take the lag for evidence and overshoot. Returns the curvature along the whole `change`.
+    fn follow(&mut self, design: Design, features: &Table, change: &Table, step: f64) -> f64 {
+        const BLOCK: usize = 128;
+        let (kernels, width, precision) = (Kernels::best(), self.mean.width(), self.prior_precision.row(0));
+        let follow_block = |(moves, followed): &mut (Vec<f32>, Vec<f32>), (block, means): (usize, &mut [f32])| {
+            let rows = block * BLOCK..block * BLOCK + means.len() / width;
+            moves.clear();
+            moves.resize(means.len(), 0.0);
+            followed.resize(width, 0.0);
+            kernels.multiply_add(features.view().slice_move(s![rows.clone(), ..]), change.flat(), width, moves);
+            let mut curvature = 0.0;
+            for ((row, mean), moved) in rows.zip(means.chunks_exact_mut(width)).zip(moves.chunks_exact(width)) {
+                let terms = moved.iter().zip(self.variance.row(row)).zip(precision);
+                followed
+                    .iter_mut()
+                    .zip(terms)
+                    .for_each(|(out, ((moved, variance), precision))| *out = moved * variance * precision);
+                add_scaled(mean, step as f32, followed);
+                let mut pulled = [0.0; 2];
+                for ((moved, followed), precision) in moved.iter().zip(&*followed).zip(precision) {
+                    let stretch = moved - followed;
+                    pulled = [pulled[0] + precision * stretch * stretch, pulled[1] + precision * stretch * followed];
+                }
+                let [by_prior, by_diagonal] = pulled;
+                let by_data = match design.data {
+                    Facing::Sparse(lines) if lines.row(row).len() <= SHORT_ROW => {
+                        let entries = lines.row(row);
+                        let scratch = &mut [0.0; SHORT_ROW][..entries.len()];
+                        design.precision * kernels.curvature(design.other, entries, followed, scratch)
+                    }
+                    _ => by_diagonal,
+                };
+                curvature += f64::from(by_prior + by_data);
+            }
+            curvature
+        };
+        let blocks = self.mean.flat_mut().par_chunks_mut(BLOCK * width).enumerate().with_min_len(4);
+        blocks.map_init(Default::default, follow_block).collect::<Vec<f64>>().iter().sum()
     }
 
     /// Fits the prior's means to the rows as they stand.
@@ -62,33 +130,15 @@ impl Side {
     }
 }
 
-/// Moves each mean with its prior's, as far as it depends on it. One gradient step would leave it behind, and the
-/// next regression would take the lag for evidence and overshoot.
-fn follow(mean: &mut Table, (variance, precision): (&Table, &[f32]), features: &Table, change: &Table) {
-    const BLOCK: usize = 128;
-    let (kernels, width) = (Kernels::best(), mean.width());
-    let blocks = mean.flat_mut().par_chunks_mut(BLOCK * width).zip(variance.flat().par_chunks(BLOCK * width));
-    blocks.enumerate().with_min_len(4).for_each_init(Vec::new, |moves, (block, (means, variances))| {
-        moves.clear();
-        moves.resize(means.len(), 0.0);
-        let rows = block * BLOCK..block * BLOCK + means.len() / width;
-        kernels.multiply_add(features.view().slice_move(s![rows, ..]), change.flat(), width, moves);
-        for ((means, moves), variances) in
-            means.chunks_exact_mut(width).zip(moves.chunks_exact(width)).zip(variances.chunks_exact(width))
-        {
-            for ((mean, moved), (variance, precision)) in
-                means.iter_mut().zip(moves).zip(variances.iter().zip(precision))
-            {
-                *mean += moved * variance * precision;
-            }
-        }
-    });
-}
-
 impl Features {
-    /// The ridge says that the features together explain about as much as they leave.
+    /// The ridge says that the features together explain about as much as they leave. The pattern's later vectors are
+    /// mostly noise, so theirs grows down the spectrum.
     fn penalty(&self) -> Array1<f64> {
-        Array1::from_shape_fn(self.table.columns(), |at| if at == 0 { 1.0 } else { self.table.columns() as f64 })
+        Array1::from_shape_fn(self.table.columns(), |at| match at.checked_sub(FIRST_PATTERN) {
+            Some(place) if at < self.first_given => PATTERN_RIDGE.0 + PATTERN_RIDGE.1 * place as f64,
+            _ if at == 0 => 1.0,
+            _ => self.table.columns() as f64,
+        })
     }
 
     /// For each column k, solves (Σ over groups g of `weights[g, k]` × Gram(g) + ridge) x = `right[.., k]`.

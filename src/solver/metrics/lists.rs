@@ -2,13 +2,13 @@
 
 use std::collections::BTreeMap;
 
-use ndarray::Axis as Dimension;
+use ndarray::{Array2, ArrayView2, Axis as Dimension};
 use rayon::prelude::*;
 
 use super::leaders::{Leaders, Ranked};
 use crate::matrix::kernels::Kernels;
 use crate::matrix::{Table, Targets};
-use crate::solver::data::{Axis, Data, Facing};
+use crate::solver::data::{Axis, Data, Facing, Lines};
 use crate::solver::state::State;
 
 /// The length of the lists that are reported, and of those that are steadier to compare models by.
@@ -29,6 +29,18 @@ pub(crate) struct ListQuality {
 /// Scores the lists of the rows that have wanted entries, or of as many as cost about two sweeps.
 /// Entries in use are left out of the lists.
 pub(crate) fn list_quality(state: &State, data: &Data, wanted: &Targets) -> ListQuality {
+    quality_of(state.u.mean.view(), state.v.mean.view(), data, wanted)
+}
+
+/// The same for the baseline, which gives everybody the columns with the most entries in use that are above zero.
+pub(crate) fn popularity_quality(data: &Data, wanted: &Targets) -> ListQuality {
+    let (rows, columns) = data.shape();
+    let chosen = |lines: &Lines, column| lines.view().row(column).values.iter().filter(|&&value| value > 0.0).count();
+    let count = |(column, _)| data.lines(Axis::Columns).map_or(0, |lines| chosen(lines, column)) as f32;
+    quality_of(Array2::ones((rows, 1)).view(), Array2::from_shape_fn((columns, 1), count).view(), data, wanted)
+}
+
+fn quality_of(u: ArrayView2<f32>, v: ArrayView2<f32>, data: &Data, wanted: &Targets) -> ListQuality {
     const LEAST_ROWS: usize = 2000;
     let mut by_row: BTreeMap<u32, Vec<u32>> = BTreeMap::new();
     for ((&row, &column), &value) in wanted.rows.iter().zip(&wanted.columns).zip(&wanted.values) {
@@ -36,7 +48,6 @@ pub(crate) fn list_quality(state: &State, data: &Data, wanted: &Targets) -> List
             by_row.entry(row).or_default().push(column);
         }
     }
-    let (u, v) = (state.u.mean.view(), state.v.mean.view());
     let step = by_row.len().div_ceil((100 * data.entries() / v.nrows()).max(LEAST_ROWS)).max(1);
     let rows: Vec<(u32, Vec<u32>)> = by_row.into_iter().step_by(step).collect();
 

@@ -1,5 +1,6 @@
-//! How good a model is: its squared error, the quality of its lists, and the entries that it is scored on.
+//! How good a model is: its squared error, the quality of its lists, their baselines, and the entries that it is scored on.
 
+mod biases;
 mod error;
 mod leaders;
 mod lists;
@@ -7,5 +8,5 @@ mod monitor;
 
 pub(crate) use error::SquaredError;
 pub(crate) use leaders::{Leaders, Ranked};
-pub(crate) use lists::{ListQuality, list_quality};
+pub(crate) use lists::{ListQuality, list_quality, popularity_quality};
 pub(crate) use monitor::Monitor;

@@ -29,10 +29,12 @@ export function tiles(job) {
     ];
   }
   const ending = result.converged ? "converged" : `not converged: ${result.stop_reason.replace("_", " ")}`;
+  const { baseline } = result;
+  const trivial = baseline ? `; baseline ${figure(baseline.ndcg ?? baseline.rmse ?? 0, 4)} (${baseline.name})` : "";
   return [
     result.ndcg === undefined
-      ? tile("RMSE", figure(result.rmse, 4), basis(result.nrmse_basis))
-      : tile("NDCG@10", figure(result.ndcg), `recall@10 ${figure(result.recall ?? 0)}`),
+      ? tile("RMSE", figure(result.rmse, 4), basis(result.nrmse_basis) + trivial)
+      : tile("NDCG@10", figure(result.ndcg, 4), `recall@10 ${figure(result.recall ?? 0)}${trivial}`),
     tile("Rank", count(result.rank), `noise σ = ${figure(Math.sqrt(result.noise_variance))}`),
     tile("Time", duration(result.fit_seconds), `${count(result.iterations)} iterations, ${ending}`),
     size,

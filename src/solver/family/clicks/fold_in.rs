@@ -1,11 +1,11 @@
 //! A new user's factors from their clicks.
 
 use super::confidence::Confidence;
-use crate::solver::family::trained::Trained;
-use crate::solver::inference::{RowEntry, RowPosterior, RowProblem};
+use crate::solver::family::trained::{NewRow, Trained};
+use crate::solver::inference::{RowEntry, RowProblem};
 
 /// Repeats add up. Returns `None` if no count is above zero.
-pub(crate) fn fold_in(model: &Trained, entries: &[(u32, f64)], confidence: Confidence) -> Option<RowPosterior> {
+pub(crate) fn fold_in(model: &Trained, entries: &[(u32, f64)], confidence: Confidence) -> Option<NewRow> {
     if entries.iter().all(|&(_, count)| count <= 0.0) {
         return None;
     }
@@ -19,5 +19,5 @@ pub(crate) fn fold_in(model: &Trained, entries: &[(u32, f64)], confidence: Confi
         .zip(targets.into_iter().zip(weights))
         .map(|(repeats, (value, weight))| RowEntry { column: repeats[0].0, value, weight })
         .collect();
-    Some(problem.solve(&entries))
+    Some(problem.solve(&entries).into())
 }

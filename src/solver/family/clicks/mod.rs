@@ -13,11 +13,11 @@ use super::contract::{Family, Fitted, Footprint, Start};
 use crate::matrix::{Observations, Table};
 use crate::solver::control::Control;
 use crate::solver::data::{Axis, Data, Encoding, Features, Problem, Singular, Subspace, Units};
-use crate::solver::driver::{Driver, Phase, Sweep};
+use crate::solver::driver::{Driver, Guard, Phase, Sweep};
 use crate::solver::inference;
 use crate::solver::inference::{Correction, Method, Residual, RowSolver};
 use crate::solver::learning::residual_singular;
-use crate::solver::metrics::{ListQuality, list_quality};
+use crate::solver::metrics::{ListQuality, list_quality, popularity_quality};
 use crate::solver::options::Options;
 use crate::solver::report::{FitError, Stage};
 use crate::solver::state::{PriorMean, State};
@@ -76,8 +76,9 @@ impl Family for Clicks<'_> {
         Footprint { columns: self.rank(), tables: 6.5, lists_entries: true }
     }
 
-    fn prepare(&self, observations: Observations, _earlier: Option<Units>, _warnings: &mut Vec<String>) -> Problem {
+    fn prepare(&self, observations: Observations, _earlier: Option<Units>, warnings: &mut Vec<String>) -> Problem {
         let data = Data::new(Observations::Sparse(Self::CONFIDENCE.preferences(observations.into_sparse())), false);
+        warnings.extend(overlap_warning(&data));
         Problem {
             power: data.mean_square(),
             data,
@@ -120,21 +121,32 @@ impl Family for Clicks<'_> {
             // Weighted by clicks, every new item would be taken for a hit.
             side.describe_empty_rows(|count| count.min(1.0));
         }
-        let lists = start.targets.map(|wanted| list_quality(&state, &problem.data, wanted)).or(held);
-        Ok(Fitted { lists, ..Fitted::new(state, outcome) })
+        let given = start
+            .targets
+            .map(|wanted| [list_quality(&state, &problem.data, wanted), popularity_quality(&problem.data, wanted)]);
+        Ok(Fitted { lists: given.or(held), ..Fitted::new(state, outcome) })
+    }
+
+    fn advice(&self) -> Option<&'static str> {
+        Some(
+            "Check in `data.fields` that the right columns were read. Otherwise the clicks show no tastes: more of them \
+             for each user, or `column_features`, may bring them out.",
+        )
     }
 }
 
-/// Leaves the state under the ridge whose lists are best on the held-back entries, and returns their quality.
+/// Leaves the state under the ridge whose lists are best on the held-back entries, and returns their quality
+/// beside popularity's.
 fn choose_ridge(
     problem: &Problem,
     driver: &mut Driver,
     state: &mut State,
     ridges: &Ridges,
     trials: &[f64],
-) -> Result<Option<ListQuality>, FitError> {
+) -> Result<Option<[ListQuality; 2]>, FitError> {
     let Some(held) = driver.monitor.holdout().map(|held| held.targets.clone()) else { return Ok(None) };
-    let phase = Phase { max_sweeps: SWEEPS_PER_RIDGE, ..Phase::new(Stage::Gaussian, 2, SETTLED) };
+    // A greater ridge raises the squared error, and may still give better lists.
+    let phase = Phase { max_sweeps: SWEEPS_PER_RIDGE, guard: Guard::Jumps, ..Phase::new(Stage::Gaussian, 2, SETTLED) };
     let (mut trial, mut best) = (state.clone(), None::<ListQuality>);
     for &ridge in trials {
         set_ridge(&mut trial, ridge);
@@ -148,7 +160,7 @@ fn choose_ridge(
             break;
         }
     }
-    Ok(best)
+    Ok(best.map(|best| [best, popularity_quality(&problem.data, &held)]))
 }
 
 fn sweeps(problem: &Problem, ridges: &Ridges) -> impl Sweep {
@@ -165,6 +177,23 @@ fn sweeps(problem: &Problem, ridges: &Ridges) -> impl Sweep {
         // Changes are measured against the distance between no and yes.
         Ok(Residual { variance: 1.0, ..residual })
     }
+}
+
+/// Lists are learned from users who share an item, and from items that share a user.
+fn overlap_warning(data: &Data) -> Option<String> {
+    /// Less overlap than this share of the clicks is no more than mistyped ids would give.
+    const MIN_OVERLAP: f64 = 0.01;
+    let is_isolated = |axis: Axis| {
+        let degrees = data.degrees(axis);
+        let shared: f64 = degrees.counts.iter().filter(|&&count| count > 1.0).map(|&count| f64::from(count)).sum();
+        shared < MIN_OVERLAP * degrees.entries()
+    };
+    let axis = [Axis::Columns, Axis::Rows].into_iter().find(|&axis| is_isolated(axis))?;
+    let (fact, field) = axis.choose(("user has two items", "row_field"), ("item has two users", "column_field"));
+    Some(format!(
+        "Hardly any {fact}, so there is nothing to learn lists from. If the id of an event was read as theirs, \
+         give `{field}`."
+    ))
 }
 
 fn density(data: &Data) -> f64 {

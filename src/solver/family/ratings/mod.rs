@@ -11,20 +11,23 @@ use ndarray::{Array1, s};
 use super::contract::{Family, Fitted, Footprint, Start, WarmStart};
 use super::growth::{FIRST_NOISE, Growth, Mode};
 use super::standardise::{Reading, standardise};
+use crate::channel::Channel;
 use crate::matrix::{Observations, Table};
 use crate::prior::{Estimator, Prior};
 use crate::solver::control::Control;
-use crate::solver::data::{Axis, Features, PatternRegression, Problem, Units};
-use crate::solver::driver::{AT_PEAK, Driver, Outcome, Phase};
+use crate::solver::data::{Axis, Features, PatternRegression, Problem, Units, WildValue, remove_wild_values};
+use crate::solver::driver::{Driver, Guard, Outcome, Phase};
 use crate::solver::inference;
 use crate::solver::inference::{Correction, Method, RowSolver, align_channel, open_channel};
-use crate::solver::learning::update_noise;
+use crate::solver::learning::{NoiseScales, update_noise};
 use crate::solver::options::Options;
 use crate::solver::report::{FitError, Stage};
 use crate::solver::state::{BIAS_COLUMNS, PriorMean, State};
 
-/// The share of the entries that is held back.
-const HELD_SHARE: f64 = 0.04;
+/// This many held-back entries give the RMSE to about 1.5 %, if they make a share of the entries within these bounds.
+/// Holding more than a tenth back would raise the error by as much.
+const WANTED_HELD: f64 = 3000.0;
+const HELD_SHARE: (f64, f64) = (0.04, 0.1);
 /// Ranks to try in turn when none is given. With the biases, 30 factors fill exactly two cache lines.
 const RANKS: [usize; 2] = [30, 32];
 /// Until it is learned. Each side's biases explain a tenth to a fifth of real ratings.
@@ -40,7 +43,12 @@ impl Family for Ratings<'_> {
     fn footprint(&self) -> Footprint {
         // Means and variances, their checkpoint, features and a product.
         let columns = self.options.rank.unwrap_or(0).max(RANKS[1]) + BIAS_COLUMNS;
-        Footprint { columns, tables: 6.5, lists_entries: false }
+        Footprint { columns, tables: 7.5, lists_entries: false }
+    }
+
+    fn screen(&self, observations: &mut Observations) -> Vec<WildValue> {
+        let is_linear = matches!(self.options.channel, Channel::Gaussian { .. });
+        if is_linear { remove_wild_values(observations) } else { Vec::new() }
     }
 
     fn prepare(&self, observations: Observations, earlier: Option<Units>, warnings: &mut Vec<String>) -> Problem {
@@ -57,7 +65,8 @@ impl Family for Ratings<'_> {
         let (options, given) = (self.options, std::mem::take(&mut start.features));
         let (features, projection) =
             driver.prepare(|control| Features::with_pattern(&problem.data, given, options.seed, control))?;
-        driver.hold_back(problem, HELD_SHARE, start.unseen());
+        let share = (WANTED_HELD / problem.data.entries() as f64).clamp(HELD_SHARE.0, HELD_SHARE.1);
+        driver.hold_back(problem, share, start.unseen());
 
         let mut ranks = options.rank.map_or(RANKS.to_vec(), |rank| vec![rank]);
         let mut state = biases_only(problem, features);
@@ -84,7 +93,15 @@ impl Family for Ratings<'_> {
             }
             _ => None,
         };
-        Ok(Fitted { pattern, ..Fitted::new(state, outcome) })
+        let noise_scales = NoiseScales::learn(problem, &state);
+        Ok(Fitted { pattern, noise_scales, ..Fitted::new(state, outcome) })
+    }
+
+    fn advice(&self) -> Option<&'static str> {
+        Some(
+            "Check in `data.fields` that the right columns were read. Otherwise the data shows no tastes: more entries \
+             for each row and column, or `row_features` and `column_features`, may bring them out.",
+        )
     }
 }
 
@@ -98,17 +115,15 @@ impl Ratings<'_> {
         min_sweeps: u32,
     ) -> Result<Outcome, FitError> {
         if self.options.estimator == Estimator::Map {
-            return driver.finish(
-                state,
-                Phase::new(Stage::Final, min_sweeps, AT_PEAK),
-                |state: &mut State, control: Control| {
-                    let residual = inference::sweep(problem, state, point_estimate(Axis::Rows, 3), control, |_, _| {})?;
-                    Ok(update_noise(problem, state, residual, Correction::None))
-                },
-            );
+            return driver.finish(state, Phase::at_peak(min_sweeps), |state: &mut State, control: Control| {
+                let residual = inference::sweep(problem, state, point_estimate(Axis::Rows, 3), control, |_, _| {})?;
+                Ok(update_noise(problem, state, residual, Correction::None))
+            });
         }
-        let (growth, phase) =
-            (Growth { problem, options: self.options }, Phase::new(Stage::Final, min_sweeps, f64::INFINITY));
+        let (growth, phase) = (
+            Growth { problem, options: self.options },
+            Phase { guard: Guard::Best, ..Phase::new(Stage::Final, min_sweeps, f64::INFINITY) },
+        );
         driver.finish(state, phase, |state: &mut State, control: Control| growth.sweep(state, true, control))
     }
 }

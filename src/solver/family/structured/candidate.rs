@@ -3,7 +3,7 @@
 use crate::prior::Estimator;
 use crate::solver::control::Control;
 use crate::solver::data::{Axis, Problem};
-use crate::solver::driver::{Driver, Outcome, Phase, Sweep};
+use crate::solver::driver::{Driver, Guard, Outcome, Phase, Sweep};
 use crate::solver::inference;
 use crate::solver::inference::{Correction, Method, RowSolver};
 use crate::solver::learning::update_noise;
@@ -51,7 +51,9 @@ impl Candidate {
     pub fn settle(mut self, problem: &Problem, driver: &mut Driver, stage: Stage) -> Result<Tried, FitError> {
         let min_sweeps = if problem.data.is_complete() { 2 } else { 4 };
         let settled = if self.form.is_near_limit { SETTLED_NEAR_LIMIT } else { SETTLED };
-        let phase = Phase { max_sweeps: SWEEPS_PER_PHASE, ..Phase::new(stage, min_sweeps, settled) };
+        // A prior that does not suit the data must be free to raise the error, so that the comparison shows it.
+        let guard = if stage == Stage::Structured { Guard::Jumps } else { Guard::Divergence };
+        let phase = Phase { max_sweeps: SWEEPS_PER_PHASE, guard, ..Phase::new(stage, min_sweeps, settled) };
         let outcome = driver.run(&mut self.state, phase, self.form.sweeps(problem, Estimator::Mmse))?;
         Ok(Tried { candidate: self, outcome, ended_at: driver.iterations })
     }

@@ -17,7 +17,7 @@ use crate::channel::Channel;
 use crate::matrix::{Observations, Table};
 use crate::prior::Estimator;
 use crate::solver::data::{Axis, Problem, Units};
-use crate::solver::driver::{AT_PEAK, Driver, Phase};
+use crate::solver::driver::{Driver, Phase};
 use crate::solver::inference::{ProductVariance, attach_denoiser};
 use crate::solver::learning::min_detectable_noise;
 use crate::solver::options::{Algorithm, Options};
@@ -83,7 +83,7 @@ impl Family for Structured<'_> {
             && ended_at == driver.iterations
             && outcome.reason == StopReason::Tolerance;
         if !is_done || is_map || options.tolerance.is_some() {
-            let phase = Phase::new(Stage::Final, 1, if is_map { AT_PEAK } else { SETTLED });
+            let phase = if is_map { Phase::at_peak(1) } else { Phase::new(Stage::Final, 1, SETTLED) };
             let sweeps = form.sweeps(problem, options.estimator);
             outcome = match comparison {
                 Some(_) => driver.run(&mut state, Phase { max_sweeps: SWEEPS_PER_PHASE, ..phase }, sweeps)?,
@@ -94,6 +94,13 @@ impl Family for Structured<'_> {
             outcome = comparison::run(problem, options, driver, &mut state, Stage::Paper, printed)?;
         }
         Ok(Fitted { structure_found, ..Fitted::new(state, outcome) })
+    }
+
+    fn advice(&self) -> Option<&'static str> {
+        (!self.wants_factors).then_some(
+            "`/v1/state-evolution` says whether there are enough entries for this rank and noise. For ratings, leave out \
+             the priors and `biases`.",
+        )
     }
 }
 
