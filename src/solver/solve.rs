@@ -70,7 +70,14 @@ pub(crate) fn solve(input: Input, plan: &Plan, observer: &mut dyn Observer) -> R
         Some([_, popularity]) => Baseline::popularity(popularity.ndcg),
         None => driver.monitor.baseline(&problem),
     };
-    let mut summary = Summary {
+    let fair_error = match nrmse_basis {
+        Basis::Training => driver.monitor.fitted_error(&state, outcome.residual),
+        _ => error.mean_square,
+    };
+    if let Some(advice) = family.advice().filter(|_| !beats(&baseline, fair_error, lists.map(|[own, _]| own.ndcg))) {
+        warnings.push(format!("The model is no better than its baseline, `{}`. {advice}", baseline.name));
+    }
+    let summary = Summary {
         converged: outcome.reason == StopReason::Tolerance,
         stop_reason: outcome.reason,
         iterations: driver.iterations,
@@ -90,7 +97,6 @@ pub(crate) fn solve(input: Input, plan: &Plan, observer: &mut dyn Observer) -> R
         recall: lists.map(|[own, _]| own.recall),
         warnings,
     };
-    summary.warnings.extend(family.advice().and_then(|advice| baseline_warning(&summary, advice)));
     Ok(Solution { state, units, priors, pattern, noise_scales, seen: problem.data.into_pattern(), summary })
 }
 
@@ -108,22 +114,18 @@ fn ending_warning(reason: StopReason, options: &Options) -> Option<String> {
     Some(warning.into())
 }
 
-fn baseline_warning(summary: &Summary, advice: &str) -> Option<String> {
-    /// Two fits of the same model differ by about this share.
-    const MARGIN: f64 = 0.005;
-    let baseline = summary.baseline.as_ref()?;
-    let (measure, own, trivial) = match (summary.ndcg.zip(baseline.ndcg), baseline.rmse) {
-        (Some((own, trivial)), _) if own <= (1.0 + MARGIN) * trivial => ("NDCG@10", own, trivial),
-        (None, Some(trivial)) if trivial > 0.0 && summary.rmse > (1.0 - MARGIN) * trivial => {
-            ("RMSE", summary.rmse, trivial)
+/// `mean_square` is the model's error, where it is not judged by its lists.
+fn beats(baseline: &Baseline, mean_square: f64, ndcg: Option<f64>) -> bool {
+    /// Chance alone gives about these gains on data without tastes. Lists are the noisier to score.
+    const RMSE_MARGIN: f64 = 0.005;
+    const NDCG_MARGIN: f64 = 0.05;
+    match (ndcg.zip(baseline.ndcg), baseline.rmse) {
+        (Some((own, trivial)), _) => own > (1.0 + NDCG_MARGIN) * trivial,
+        // Values that leave the baseline no error have a warning of their own.
+        (None, trivial) => {
+            trivial.is_none_or(|trivial| trivial == 0.0 || mean_square.sqrt() < (1.0 - RMSE_MARGIN) * trivial)
         }
-        _ => return None,
-    };
-    let figure = |value: f64| {
-        if value == 0.0 || (0.01..1e4).contains(&value) { format!("{value:.3}") } else { format!("{value:.2e}") }
-    };
-    let (name, own, trivial) = (&baseline.name, figure(own), figure(trivial));
-    Some(format!("The model is no better than its baseline: {measure} is {own}, and `{name}` has {trivial}. {advice}"))
+    }
 }
 
 fn rank_warning(options: &Options, (rows, columns): (usize, usize)) -> Option<String> {

@@ -55,10 +55,12 @@ fn check_predictions(model: &Model, z: &Array2<f64>, y: &Array2<f64>) -> bool {
 }
 
 fn check_lists(model: &Model, y: &Array2<f64>) -> bool {
-    let items = model.recommend(&Query::new(Subject::User("5".into()))).items;
-    items.len() == 10
-        && items.iter().all(|item| y[(5, item.item.parse().unwrap())].is_nan())
-        && items.is_sorted_by(|a, b| a.score - a.penalty >= b.score - b.penalty - 0.02)
+    let mut query = Query::new(Subject::User("5".into()));
+    query.cautious = false;
+    let (scores, mut unseen): (_, Vec<usize>) =
+        (model.estimate_rows(5..6), (0..y.ncols()).filter(|&at| y[(5, at)].is_nan()).collect());
+    unseen.sort_by(|&a, &b| scores[(0, b)].total_cmp(&scores[(0, a)]));
+    model.recommend(&query).items.into_iter().map(|item| item.item).eq(unseen[..10].iter().map(usize::to_string))
 }
 
 /// With binary rows of rank 3, one row in eight is the same as any given one.

@@ -51,11 +51,18 @@ const ODDITIES: [&str; 8] = [
     "two populations",
 ];
 
-/// A category and a number that only the odd ids have.
+/// A category and a number that only the odd ids have, beside a category that means nothing.
 fn features(ids: impl Iterator<Item = usize>) -> String {
     let ids: std::collections::BTreeSet<usize> = ids.collect();
-    let line = |id: usize| format!("{id},{},{}\n", if id < NEW { "usual" } else { "odd" }, 1e4 * f64::from(id >= NEW));
-    ids.into_iter().fold("id,kind,size\n".into(), |text, id| text + &line(id))
+    let line = |id: usize| {
+        format!(
+            "{id},{},{},{}\n",
+            ["red", "blue"][id % 2],
+            if id < NEW { "usual" } else { "odd" },
+            1e4 * f64::from(id >= NEW)
+        )
+    };
+    ids.into_iter().fold("id,colour,kind,size\n".into(), |text, id| text + &line(id))
 }
 
 /// Odd seeds come with side features.

@@ -26,7 +26,7 @@ fn only_a_model_that_is_no_better_than_its_baseline_says_so() {
     }
     let unrelated: Vec<Entry> = train.iter().copied().filter(|_| rng.random::<f64>() < 0.6).collect();
     let (_, clicks) = fit(listed(&with_values(&unrelated, |_| 1.0)), json!({"task": "implicit", "rank": 8}));
-    assert!(warns(&clicks, "`popularity` has"), "{clicks:?}");
+    assert!(warns(&clicks, "baseline, `popularity`"), "{clicks:?}");
 }
 
 #[test]
@@ -98,7 +98,7 @@ fn error_bars_hold_for_steady_and_erratic_users_trained_or_folded_in() {
     let deviation = |user: usize| [0.4, 0.7, 1.2][user % 3];
     let cells = z.indexed_iter().map(|((user, item), z)| (user, item, (z + deviation(user) * normal(&mut rng)) as f32));
     let (train, test): (Vec<Entry>, Vec<Entry>) =
-        cells.partition(|entry| (entry.0 * 7 + entry.1 * entry.0 / 3 + entry.1) % 5 < 3);
+        cells.collect::<Vec<_>>().into_iter().partition(|_| rng.random_bool(0.6));
     let trained: Vec<Entry> = train.iter().copied().filter(|entry| entry.0 >= 30).collect();
     let (model, _) = fit(listed(&trained), json!({}));
     for group in 0..3 {

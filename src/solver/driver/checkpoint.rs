@@ -28,8 +28,10 @@ pub(crate) enum Guard {
 #[derive(Debug, Clone, Copy)]
 pub(super) struct Standing {
     pub residual: Residual,
-    /// The mean squared error on unseen entries, in the data's units, if there is a way to tell.
-    pub unseen_error: Option<f64>,
+    /// A mean squared error, in the data's units.
+    pub loss: f64,
+    /// Whether that is on unseen entries, or only on those being fitted.
+    pub is_honest: bool,
 }
 
 pub(super) struct Checkpoint {
@@ -47,8 +49,8 @@ pub(super) struct Checkpoint {
 impl Checkpoint {
     /// A start whose error is known competes with the sweeps. Any other is only there to go back to.
     pub fn new(state: &State, guard: Guard, unseen_error: Option<f64>, power: f64) -> Self {
-        let kept = Standing { residual: Residual::UNKNOWN, unseen_error };
         let least_loss = unseen_error.unwrap_or(f64::INFINITY);
+        let kept = Standing { residual: Residual::UNKNOWN, loss: least_loss, is_honest: unseen_error.is_some() };
         Self { guard, state: state.clone(), kept, current: kept, is_ahead: false, least_loss, power }
     }
 
@@ -58,28 +60,26 @@ impl Checkpoint {
 
     /// Judges the state after a sweep, and keeps it if it is the best. Returns false if it had to be taken back.
     pub fn accept(&mut self, state: &mut State, standing: Standing) -> bool {
-        let Standing { residual, unseen_error } = standing;
+        let Standing { residual, loss, is_honest } = standing;
         let worst_residual = (WORST_GROWTH * self.current.residual.total() + NEGLIGIBLE).min(HOPELESS);
         let is_sound = residual.mean_square <= worst_residual && residual.variance.is_finite() && state.is_in_range();
-        if !is_sound || self.exceeds(standing, WORST_GROWTH) {
+        if !is_sound || self.exceeds(loss, WORST_GROWTH) {
             self.restore(state);
             return false;
         }
         self.current = standing;
-        self.is_ahead = match unseen_error {
-            Some(error) if self.guard == Guard::Best => error > TIE * self.least_loss,
-            _ => self.exceeds(standing, DIVERGED),
-        };
+        let is_strict = self.guard == Guard::Best && is_honest;
+        self.is_ahead = if is_strict { loss > TIE * self.least_loss } else { self.exceeds(loss, DIVERGED) };
         if !self.is_ahead {
             self.state.copy_from(state);
-            (self.kept, self.least_loss) = (standing, self.least_loss.min(self.loss(standing)));
+            (self.kept, self.least_loss) = (standing, self.least_loss.min(loss));
         }
         true
     }
 
     /// Leaves the best state. Returns whether the phase had diverged from it.
     pub fn close(&mut self, state: &mut State) -> bool {
-        let has_diverged = self.exceeds(self.current, DIVERGED);
+        let has_diverged = self.exceeds(self.current.loss, DIVERGED);
         if self.is_ahead {
             self.restore(state);
         }
@@ -91,13 +91,7 @@ impl Checkpoint {
         (self.current, self.is_ahead) = (self.kept, false);
     }
 
-    /// Without held-back entries, the expected squared error on those that are fitted.
-    fn loss(&self, standing: Standing) -> f64 {
-        standing.unseen_error.unwrap_or(self.power * standing.residual.total())
-    }
-
-    fn exceeds(&self, standing: Standing, factor: f64) -> bool {
-        let loss = self.loss(standing);
+    fn exceeds(&self, loss: f64, factor: f64) -> bool {
         self.guard != Guard::Jumps && (loss.is_nan() || loss > factor * self.least_loss + NEGLIGIBLE * self.power)
     }
 }

@@ -121,7 +121,8 @@ impl<'a> Driver<'a> {
             let mut holdout = self.monitor.holdout_error(state);
             let unseen_error =
                 holdout.map(|error| error.mean_square).or_else(|| self.monitor.error_since_release(state));
-            let is_sound = checkpoint.accept(state, Standing { residual, unseen_error });
+            let loss = unseen_error.unwrap_or_else(|| self.monitor.fitted_error(state, residual));
+            let is_sound = checkpoint.accept(state, Standing { residual, loss, is_honest: unseen_error.is_some() });
             if !is_sound {
                 (holdout, damping) = (self.monitor.holdout_error(state), damping / 2.0);
             }
@@ -147,8 +148,8 @@ impl<'a> Driver<'a> {
     }
 
     fn outcome(&self, reason: StopReason, checkpoint: &Checkpoint) -> Outcome {
-        let Standing { residual, unseen_error } = checkpoint.current();
-        Outcome { reason, residual, holdout: self.monitor.holdout().and(unseen_error) }
+        let Standing { residual, loss, .. } = checkpoint.current();
+        Outcome { reason, residual, holdout: self.monitor.holdout().map(|_| loss) }
     }
 
     fn deadline(&self) -> Option<Instant> {

@@ -109,6 +109,15 @@ impl<'a> Monitor<'a> {
         Some(fitted.max(error.mean_square * (1.0 + (drift - explained).max(0.0) / (noise + variance))))
     }
 
+    /// The expected squared error on the entries being fitted. It flatters a model less than their residual does.
+    pub fn fitted_error(&self, state: &State, residual: Residual) -> f64 {
+        let Self { units, probe, .. } = self;
+        match self.power {
+            Some(_) => residual.total() * units.scale.powi(2),
+            None => squared_error(state, units, &probe.targets, &probe.weights, Basis::Training).mean_square,
+        }
+    }
+
     /// u · v at the probe's entries.
     pub fn probe(&self, state: &State) -> Vec<f32> {
         estimates(state, &self.probe.targets)

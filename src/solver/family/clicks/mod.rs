@@ -115,8 +115,10 @@ impl Family for Clicks<'_> {
             kept_ridge.map_or_else(|| RIDGES.map(|share| share * ridges.noise_edge).to_vec(), |ridge| vec![ridge]);
         let held = choose_ridge(problem, driver, &mut state, &ridges, &trials)?;
 
-        driver.release(problem, &state);
-        let outcome = driver.finish(&mut state, Phase::new(Stage::Final, 2, SETTLED), sweeps(problem, &ridges))?;
+        // Without held-back entries the start has not met its ridge yet, and the error rises as it does.
+        let guard = if driver.release(problem, &state) { Guard::Divergence } else { Guard::Jumps };
+        let phase = Phase { guard, ..Phase::new(Stage::Final, 2, SETTLED) };
+        let outcome = driver.finish(&mut state, phase, sweeps(problem, &ridges))?;
         for side in state.sides_mut() {
             // Weighted by clicks, every new item would be taken for a hit.
             side.describe_empty_rows(|count| count.min(1.0));
