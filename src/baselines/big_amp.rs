@@ -1,7 +1,7 @@
 //! BiG-AMP (Parker, Schniter and Cevher, 2014), with one variance for all entries of Z, and its EM updates.
 
-use super::method::{Estimate, Matrix, Method, Problem, U, V, blend, blend_entries, column_means};
-use crate::numeric::mean_square;
+use super::method::{Estimate, Matrix, Method, Problem, U, V, blend, blend_entries};
+use crate::numeric::{column_means, mean_square};
 
 /// Its authors adapt the step between 0.05 and 0.5. The driver halves this one whenever a step fails.
 const DAMPING: f64 = 0.4;
@@ -22,7 +22,7 @@ pub(super) struct BigAmp {
 fn z_variances(estimate: &Estimate) -> [f64; 2] {
     let variances = [U, V].map(|side| estimate.column_variances(side));
     let linear: f64 =
-        [U, V].map(|side| column_means(&estimate.mean[side].pow2()).dot(&variances[1 - side])).iter().sum();
+        [U, V].map(|side| column_means(estimate.mean[side].pow2().view()).dot(&variances[1 - side])).iter().sum();
     [linear, linear + variances[U].dot(&variances[V])]
 }
 

@@ -5,8 +5,9 @@
 
 use ndarray::{Array1, Axis};
 
-use super::method::{Estimate, Matrix, Method, Problem, U, V, blend, column_means, gram, trace_of_product};
+use super::method::{Estimate, Matrix, Method, Problem, U, V, blend, gram, trace_of_product};
 use crate::matrix::inverse;
+use crate::numeric::column_means;
 use crate::prior::{Estimator, Prior};
 
 const DAMPING: f64 = 0.8;
@@ -44,7 +45,7 @@ fn denoise(problem: &Problem, side: usize, shift: &Matrix, system: &Matrix) -> (
 /// One row for each group, each as far as can be from those chosen before.
 fn seeds(rows: &Matrix) -> Matrix {
     let distances_to = |point: Array1<f64>| (rows - &point).pow2().sum_axis(Axis(1));
-    let (mut nearest, mut chosen) = (distances_to(column_means(rows)), Vec::new());
+    let (mut nearest, mut chosen) = (distances_to(column_means(rows.view())), Vec::new());
     while chosen.len() < rows.ncols() {
         let farthest = (0..rows.nrows()).max_by(|&a, &b| nearest[a].total_cmp(&nearest[b])).unwrap_or(0);
         if chosen.is_empty() {

@@ -1,10 +1,10 @@
 //! What the algorithms share: the problem and the estimate.
 
-use ndarray::{Array1, Array2, Axis};
+use ndarray::{Array1, Array2};
 
 use super::entries::Entries;
 use crate::channel::Likelihood;
-use crate::numeric::mean_square;
+use crate::numeric::{column_means, mean_square};
 use crate::prior::{Density, Estimator};
 
 pub(super) type Matrix = Array2<f64>;
@@ -109,12 +109,8 @@ impl Estimate {
 
     /// The mean variance of each column.
     pub fn column_variances(&self, side: usize) -> Array1<f64> {
-        column_means(&self.variance[side])
+        column_means(self.variance[side].view())
     }
-}
-
-pub(super) fn column_means(matrix: &Matrix) -> Array1<f64> {
-    matrix.sum_axis(Axis(0)) / matrix.nrows() as f64
 }
 
 pub(super) fn gram(matrix: &Matrix) -> Matrix {

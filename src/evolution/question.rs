@@ -20,37 +20,49 @@ pub(crate) enum Method {
     Paper,
 }
 
-/// A problem: Y = channel(U Vᵀ + noise), with entries observed at random.
-#[derive(Debug, Clone, PartialEq, Deserialize, ToSchema)]
-#[serde(deny_unknown_fields)]
-#[schema(as = EvolutionRequest, example = json!({
-    "rows": 1000, "columns": 500, "rank": 30, "observed_fraction": 0.2, "snr_db": 10,
-    "u_prior": {"type": "binary"}, "target_nrmse": 0.15
-}))]
-pub(crate) struct Question {
-    #[schema(minimum = 1, maximum = 1e12)]
-    pub rows: u64,
-    #[schema(minimum = 1, maximum = 1e12)]
-    pub columns: u64,
-    #[schema(minimum = 1, maximum = 100_000)]
-    pub rank: u64,
-    #[serde(default = "everything")]
-    #[schema(minimum = 1e-12, maximum = 1, default = 1)]
-    pub observed_fraction: f64,
-    /// The power of Z over the noise's, in decibels. Left out, it follows from the channel's `noise_variance`.
-    #[schema(minimum = -100, maximum = 150)]
-    pub snr_db: Option<f64>,
-    #[serde(default)]
-    pub u_prior: Prior,
-    #[serde(default)]
-    pub v_prior: Prior,
-    #[serde(default)]
-    pub channel: Channel,
-    /// The error that would be good enough.
-    #[schema(exclusive_minimum = 0, maximum = 1)]
-    pub target_nrmse: Option<f64>,
-    #[serde(default)]
-    pub method: Method,
+/// Declares a request that has a problem's fields. Serde cannot refuse unknown fields beside a flattened struct.
+macro_rules! problem_request {
+    ($(#[$($attribute:tt)*])* struct $name:ident, counts: [$($count:tt)+], { $($more:tt)* }) => {
+        #[derive(Debug, Clone, PartialEq, Deserialize, ToSchema)]
+        #[serde(deny_unknown_fields)]
+        $(#[$($attribute)*])*
+        pub(crate) struct $name {
+            #[schema(minimum = 1, maximum = 1e12)]
+            pub rows: $($count)+,
+            #[schema(minimum = 1, maximum = 1e12)]
+            pub columns: $($count)+,
+            #[schema(minimum = 1, maximum = 100_000)]
+            pub rank: $($count)+,
+            #[serde(default = "everything")]
+            #[schema(minimum = 1e-12, maximum = 1, default = 1)]
+            pub observed_fraction: f64,
+            /// The power of Z over the noise's, in decibels. Left out, it follows from the channel's `noise_variance`.
+            #[schema(minimum = -100, maximum = 150)]
+            pub snr_db: Option<f64>,
+            #[serde(default)]
+            pub u_prior: Prior,
+            #[serde(default)]
+            pub v_prior: Prior,
+            #[serde(default)]
+            pub channel: Channel,
+            /// The error that would be good enough.
+            #[schema(exclusive_minimum = 0, maximum = 1)]
+            pub target_nrmse: Option<f64>,
+            #[serde(default)]
+            pub method: Method,
+            $($more)*
+        }
+    };
+}
+pub(super) use problem_request;
+
+problem_request! {
+    /// A problem: Y = channel(U Vᵀ + noise), with entries observed at random.
+    #[schema(as = EvolutionRequest, example = json!({
+        "rows": 1000, "columns": 500, "rank": 30, "observed_fraction": 0.2, "snr_db": 10,
+        "u_prior": {"type": "binary"}, "target_nrmse": 0.15
+    }))]
+    struct Question, counts: [u64], {}
 }
 
 pub(super) fn everything() -> f64 {

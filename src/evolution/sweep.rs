@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use super::question::everything;
+use super::question::{everything, problem_request};
 use super::{Diagram, Method, Question, Refusal};
 use crate::channel::Channel;
 use crate::prior::Prior;
@@ -108,71 +108,38 @@ impl Axis {
     }
 }
 
-/// A problem as for `/v1/state-evolution`, in which the two swept fields may be left out.
-// It lists the fields again because serde cannot refuse unknown ones beside a flattened `Question`.
-#[derive(Debug, Clone, PartialEq, Deserialize, ToSchema)]
-#[serde(deny_unknown_fields)]
-#[schema(as = PhaseDiagramRequest, example = json!({
-    "rows": 1000, "columns": 500, "observed_fraction": 0.2, "u_prior": {"type": "binary"},
-    "x": {"field": "rank", "from": 1, "to": 100, "steps": 34}, "y": {"field": "snr_db", "from": 0, "to": 40, "steps": 21}
-}))]
-pub(crate) struct DiagramQuestion {
-    pub rows: Option<u64>,
-    pub columns: Option<u64>,
-    pub rank: Option<u64>,
-    #[serde(default = "everything")]
-    pub observed_fraction: f64,
-    pub snr_db: Option<f64>,
-    #[serde(default)]
-    pub u_prior: Prior,
-    #[serde(default)]
-    pub v_prior: Prior,
-    #[serde(default)]
-    pub channel: Channel,
-    pub target_nrmse: Option<f64>,
-    #[serde(default)]
-    pub method: Method,
-    /// Ranks 1 to 100 unless given.
-    pub x: Option<Sweep>,
-    /// 0 to 40 dB unless given.
-    pub y: Option<Sweep>,
+problem_request! {
+    /// A problem as for `/v1/state-evolution`, in which the two swept fields may be left out.
+    #[schema(as = PhaseDiagramRequest, example = json!({
+        "rows": 1000, "columns": 500, "observed_fraction": 0.2, "u_prior": {"type": "binary"},
+        "x": {"field": "rank", "from": 1, "to": 100, "steps": 34}, "y": {"field": "snr_db", "from": 0, "to": 40, "steps": 21}
+    }))]
+    struct DiagramQuestion, counts: [Option<u64>], {
+        /// Ranks 1 to 100 unless given.
+        pub x: Option<Sweep>,
+        /// 0 to 40 dB unless given.
+        pub y: Option<Sweep>,
+    }
 }
 
 impl DiagramQuestion {
     pub fn answer(self) -> Result<Diagram, Refusal> {
-        let Self {
-            rows,
-            columns,
-            rank,
-            observed_fraction,
-            snr_db,
-            u_prior,
-            v_prior,
-            channel,
-            target_nrmse,
-            method,
-            x,
-            y,
-        } = self;
-        let [x, y] = Axis::pair(x, y)?;
+        let [x, y] = Axis::pair(self.x, self.y)?;
         let count = |field, swept, given: Option<u64>| {
             let placeholder = [x.field, y.field].contains(&swept).then_some(1);
             given.or(placeholder).ok_or(Refusal { field, reason: "give it, or sweep it as `x` or `y`".into() })
         };
-        let rows = count("rows", Swept::Rows, rows)?;
-        let columns = count("columns", Swept::Columns, columns)?;
-        let rank = count("rank", Swept::Rank, rank)?;
         let question = Question {
-            rows,
-            columns,
-            rank,
-            observed_fraction,
-            snr_db,
-            u_prior,
-            v_prior,
-            channel,
-            target_nrmse,
-            method,
+            rows: count("rows", Swept::Rows, self.rows)?,
+            columns: count("columns", Swept::Columns, self.columns)?,
+            rank: count("rank", Swept::Rank, self.rank)?,
+            observed_fraction: self.observed_fraction,
+            snr_db: self.snr_db,
+            u_prior: self.u_prior,
+            v_prior: self.v_prior,
+            channel: self.channel,
+            target_nrmse: self.target_nrmse,
+            method: self.method,
         };
         Diagram::over(question, x, y)
     }

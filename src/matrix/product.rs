@@ -1,6 +1,6 @@
 //! Parallel products with tables. Their results do not depend on the number of threads.
 
-use ndarray::{Array1, Array2, ArrayView2, Axis, s};
+use ndarray::{Array2, ArrayView2, Axis, s};
 use rayon::prelude::*;
 
 use super::kernels::{Kernels, add_scaled};
@@ -43,10 +43,6 @@ impl Table {
 
     pub fn widened(&self) -> Array2<f64> {
         self.view().mapv(f64::from)
-    }
-
-    pub fn column_means(&self) -> Array1<f64> {
-        self.view().fold_axis(Axis(0), 0.0, |sum, &value| sum + f64::from(value)) / self.rows() as f64
     }
 
     /// `selfᵀ × other`.

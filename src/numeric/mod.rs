@@ -1,7 +1,14 @@
-//! Scalar mathematics that several folders share.
+//! Mathematics that several folders share.
 
 pub(crate) mod lanes;
 pub(crate) mod normal;
+
+use ndarray::{Array1, ArrayView2, Axis};
+
+/// The mean of each column, summed in double precision.
+pub(crate) fn column_means(matrix: ArrayView2<impl Into<f64> + Copy>) -> Array1<f64> {
+    matrix.fold_axis(Axis(0), 0.0, |sum, &value| sum + value.into()) / matrix.nrows() as f64
+}
 
 /// The mean of the squares, summed in double precision. It is 0 for no values.
 pub(crate) fn mean_square(values: impl IntoIterator<Item = impl Into<f64>>) -> f64 {

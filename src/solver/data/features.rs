@@ -15,8 +15,8 @@ use crate::matrix::{Sparse, Table, sum_rows};
 use crate::solver::control::Control;
 use crate::solver::report::FitError;
 
-/// Singular vectors of the pattern of observed entries. On seven rating sets, 32 gave up to 0.004 more error, and 96 at
-/// most 0.001 less.
+/// Singular vectors of the pattern of observed entries. On seven rating sets, 32 gave up to 0.003 more error, and 96
+/// about 0.001 less.
 const PATTERN_VECTORS: usize = 64;
 /// The pattern is scaled by 1 / √(degree + τ), as in regularised spectral clustering, and τ is this many mean degrees.
 /// Without it a rare item and its one rater get a vector to themselves. From 1 to 3 the error moves by under 0.001.

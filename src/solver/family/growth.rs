@@ -16,7 +16,7 @@ use crate::solver::options::Options;
 use crate::solver::report::{FitError, Stage};
 use crate::solver::state::State;
 
-/// The noise variance to start from, in data of unit power. Real ratings end between 0.4 and 0.75.
+/// The noise variance to start from, in data of unit power. It is high, as for ratings, so the first sweeps are cautious.
 pub(super) const FIRST_NOISE: f64 = 0.6;
 /// A search looks for this many factors at a time.
 const SOUGHT_FACTORS: usize = 8;

@@ -9,7 +9,7 @@ use crate::solver::data::{FIRST_PATTERN, Facing, Features, GROUPS};
 use crate::solver::state::{PriorMean, Profile, Side};
 
 /// The ridge of the pattern's first vector, and what each later one adds. With it, more vectors do small data no harm.
-/// On seven rating sets, doubling it or its growth moved the error by 0.002 at most.
+/// On seven rating sets, doubling both moved the error by 0.002 at most.
 const PATTERN_RIDGE: (f64, f64) = (24.0, 3.0);
 /// The most of a Newton step that the regression takes in a sweep, since the rows lag behind it. On the same sets 0.5
 /// was up to 0.004 worse, and 1 no better.
@@ -77,18 +77,14 @@ impl Side {
             kernels.multiply_add(features.view().slice_move(s![rows.clone(), ..]), change.flat(), width, moves);
             let mut curvature = 0.0;
             for ((row, mean), moved) in rows.zip(means.chunks_exact_mut(width)).zip(moves.chunks_exact(width)) {
-                let terms = moved.iter().zip(self.variance.row(row)).zip(precision);
-                followed
-                    .iter_mut()
-                    .zip(terms)
-                    .for_each(|(out, ((moved, variance), precision))| *out = moved * variance * precision);
-                add_scaled(mean, step as f32, followed);
-                let mut pulled = [0.0; 2];
-                for ((moved, followed), precision) in moved.iter().zip(&*followed).zip(precision) {
-                    let stretch = moved - followed;
-                    pulled = [pulled[0] + precision * stretch * stretch, pulled[1] + precision * stretch * followed];
+                let (mut by_prior, mut by_diagonal, variance) = (0.0, 0.0, self.variance.row(row));
+                for k in 0..width {
+                    followed[k] = moved[k] * variance[k] * precision[k];
+                    let stretch = moved[k] - followed[k];
+                    by_prior += precision[k] * stretch * stretch;
+                    by_diagonal += precision[k] * stretch * followed[k];
                 }
-                let [by_prior, by_diagonal] = pulled;
+                add_scaled(mean, step as f32, followed);
                 let by_data = match design.data {
                     Facing::Sparse(lines) if lines.row(row).len() <= SHORT_ROW => {
                         let entries = lines.row(row);

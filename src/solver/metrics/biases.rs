@@ -6,7 +6,7 @@ use crate::matrix::{Entries, Table};
 use crate::numeric::mean_square;
 use crate::solver::data::{Axis, Complete, Data};
 
-/// Each side is fitted twice. A third time changes the error in the fourth digit.
+/// Each side is fitted twice, so that its last fit allows for the other.
 const ORDER: [Axis; 4] = [Axis::Columns, Axis::Rows, Axis::Columns, Axis::Rows];
 
 /// In the units of the data's stored values.

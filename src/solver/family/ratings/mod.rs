@@ -24,13 +24,13 @@ use crate::solver::options::Options;
 use crate::solver::report::{FitError, Stage};
 use crate::solver::state::{BIAS_COLUMNS, PriorMean, State};
 
-/// This many held-back entries give the RMSE to about 1.5 %, if they make a share of the entries within these bounds.
-/// Holding more than a tenth back would raise the error by as much.
+/// This many held-back entries give the RMSE a standard error of 1 / √(2 × 3000), or 1.3 %. Their share of all entries
+/// stays within these bounds, since the score is that of a model fitted without them.
 const WANTED_HELD: f64 = 3000.0;
 const HELD_SHARE: (f64, f64) = (0.04, 0.1);
 /// Ranks to try in turn when none is given. With the biases, 30 factors fill exactly two cache lines.
 const RANKS: [usize; 2] = [30, 32];
-/// Until it is learned. Each side's biases explain a tenth to a fifth of real ratings.
+/// It only shrinks the first biases, and is learned from the second sweep on.
 const FIRST_BIAS_VARIANCE: f64 = 0.15;
 /// A warm start may find this many factors that its model did not have.
 const FRESH_FACTORS: usize = 2;

@@ -5,6 +5,7 @@ use ndarray::{Array1, Array2, Axis as Dimension};
 use super::clusters;
 use super::rotation::RotationPosterior;
 use crate::matrix::{Spectrum, Table, inverse, normal_table, seeded};
+use crate::numeric::column_means;
 use crate::prior::{Density, Prior};
 use crate::solver::control::Control;
 use crate::solver::data::Axis;
@@ -51,7 +52,7 @@ pub(super) fn start(
 
 /// The reflection that gives every column the same mean, with this sign.
 fn spreading_the_mean(white: &Table, sign: f64) -> Array2<f64> {
-    let mean = white.column_means();
+    let mean = column_means(white.view());
     let normal = &mean - (mean.dot(&mean) / mean.len() as f64).sqrt().copysign(sign);
     Array2::eye(mean.len()) - 2.0 * outer(&normal) / normal.dot(&normal).max(f64::MIN_POSITIVE)
 }
@@ -60,7 +61,7 @@ fn spreading_the_mean(white: &Table, sign: f64) -> Array2<f64> {
 /// and otherwise the better of it and the sampler's.
 fn independent(side: &Side, density: &dyn Density, seed: u64, control: Control) -> Result<Array2<f64>, FitError> {
     let rows = occupied(side);
-    let centre = side.mean.column_means() * f64::from(u8::from(density.mean() != 0.0));
+    let centre = column_means(side.mean.view()) * f64::from(u8::from(density.mean() != 0.0));
     let with_signs = |basis| signed(basis, &centre, density);
     let quick = with_signs(fast_ica(&side.mean, &centre, skewness(density, centre.len()), seed, control)?);
 
@@ -87,7 +88,7 @@ fn lopsided(
 ) -> Result<Option<Array2<f64>>, FitError> {
     const LEARNING_ROUNDS: usize = 10;
     const NOISE: f32 = 0.1;
-    let (rows, centre) = (side.mean.rows(), side.mean.column_means());
+    let (rows, centre) = (side.mean.rows(), column_means(side.mean.view()));
     let basis = signed(fast_ica(&side.mean, &centre, 1.0, seed, control)?, &centre, &*density);
     let sample = side.mean.times(&basis).view().slice(ndarray::s![..;rows.div_ceil(512), ..]).to_owned();
     let size = sample.pow2().mean().unwrap_or(1.0).sqrt();
@@ -112,7 +113,7 @@ fn signed(basis: Array2<f64>, centre: &Array1<f64>, density: &dyn Density) -> Ar
 fn sparser(side: &Side, mut basis: Array2<f64>, gram: &Array2<f64>, control: Control) -> Result<Array2<f64>, FitError> {
     const ROUNDS: i32 = 24;
     const SHRINKING: f64 = 0.75;
-    let (rows, variances) = (side.mean.rows() as f64, side.variance.column_means());
+    let (rows, variances) = (side.mean.rows() as f64, column_means(side.variance.view()));
     for round in 0..ROUNDS {
         control.check()?;
         basis /= &(gram.dot(&basis) * &basis).sum_axis(Dimension(0)).mapv(|sum| (sum / rows).max(1e-30).sqrt());

@@ -12,7 +12,7 @@ use crate::solver::options::Options;
 use crate::solver::report::{FitError, Stage};
 use crate::solver::state::{Side, State};
 
-/// These algorithms converge slowly, so a looser bound would stop them early and be unfair to them.
+/// A tenth of our own bound, so that no comparison is lost by stopping early.
 const SETTLED: f64 = 1e-4;
 
 /// Continues from a state, and leaves the result in it.
