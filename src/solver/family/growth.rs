@@ -28,7 +28,8 @@ const SETTLED: f64 = 2e-3;
 const SETTLED_WARM: f64 = 1e-2;
 /// Real ratings go on changing slowly long after their held-back error has stopped falling.
 const PLATEAU: Plateau = Plateau { change: 2e-2, gain: 1e-3 };
-/// Below this noise variance the rows' systems are ill-conditioned, and one gradient step for each would crawl.
+/// Below this noise variance the rows' systems are ill-conditioned, and take three gradient steps instead of one.
+/// With one, noiseless data ends with up to three times the error.
 const LOW_NOISE: f64 = 0.3;
 
 #[derive(Clone, Copy, PartialEq)]

@@ -39,12 +39,11 @@ impl State {
         self.strengths().iter().all(|&strength| strength > STRONG * self.noise)
     }
 
-    /// With few entries for each unknown, a quick start can miss factors. The signs are that almost nothing was
-    /// found, or only a few factors, or only strong ones with no tail of weaker ones.
+    /// With few entries for each unknown, a quick start can miss factors. The signs are that only a few were found,
+    /// or only strong ones with no tail of weaker ones.
     pub(crate) fn may_have_missed_some(&self, entries: usize) -> bool {
         let unknowns = (self.u.degrees.occupied + self.v.degrees.occupied) * (self.rank() + 2);
-        let has_found_little = self.strengths().sum() < 2.0 * STRONG * self.noise;
-        has_found_little || ((self.rank() <= FEW || self.is_saturated()) && entries < 5 * unknowns)
+        (self.rank() <= FEW || self.is_saturated()) && entries < 5 * unknowns
     }
 
     /// Whether the factors differ too much in strength to have come from one prior.

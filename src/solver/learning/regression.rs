@@ -14,8 +14,6 @@ const PATTERN_RIDGE: (f64, f64) = (24.0, 3.0);
 /// The most of a Newton step that the regression takes in a sweep, since the rows lag behind it. On the same sets 0.5
 /// was up to 0.004 worse, and 1 no better.
 const REGRESSION_STEP: f64 = 0.8;
-/// The least weight that a group of rows is taken to have in the regression, which keeps its system well conditioned.
-const MIN_EVIDENCE: f64 = 0.01;
 /// Up to this many entries, about the rank, a row's system is far from its diagonal.
 const SHORT_ROW: usize = 32;
 
@@ -47,7 +45,7 @@ impl Side {
         *scatter = &*scatter - moments.t().dot(&current) - current.t().dot(&unexplained);
 
         // Where a row has little evidence, its mean follows its prior and says little about it.
-        let evidence = (1.0 - profile.group_variance.widened() * &precision).mapv(|share| share.max(MIN_EVIDENCE));
+        let evidence = (1.0 - profile.group_variance.widened() * &precision).mapv(|share| share.max(0.0));
         let penalty = features.penalty().insert_axis(ndarray::Axis(1));
         let mut gradient = unexplained - &current * &penalty;
         self.pinned.iter().for_each(|&pinned| gradient.column_mut(pinned).fill(0.0));

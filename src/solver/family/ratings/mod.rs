@@ -30,7 +30,7 @@ const WANTED_HELD: f64 = 3000.0;
 const HELD_SHARE: (f64, f64) = (0.04, 0.1);
 /// Ranks to try in turn when none is given. With the biases, 30 factors fill exactly two cache lines.
 const RANKS: [usize; 2] = [30, 32];
-/// It only shrinks the first biases, and is learned from the second sweep on.
+/// It only shrinks the first sweep's biases, and is learned from then on.
 const FIRST_BIAS_VARIANCE: f64 = 0.15;
 /// A warm start may find this many factors that its model did not have.
 const FRESH_FACTORS: usize = 2;
@@ -76,8 +76,6 @@ impl Family for Ratings<'_> {
             ranks.insert(0, ranks[0].min(state.rank() + FRESH_FACTORS));
             Mode::Warm
         } else {
-            let method = point_estimate(Axis::Columns, 1);
-            driver.prepare(|control| inference::sweep(problem, &mut state, method, control, |_, _| {}))?;
             Mode::Cold
         };
         let settled = Growth { problem, options }.grow(driver, &mut state, &ranks, mode)?;
@@ -115,8 +113,10 @@ impl Ratings<'_> {
         min_sweeps: u32,
     ) -> Result<Outcome, FitError> {
         if self.options.estimator == Estimator::Map {
+            let method =
+                Method { first: Axis::Rows, correction: Correction::None, solver: RowSolver::Gradient { steps: 3 } };
             return driver.finish(state, Phase::at_peak(min_sweeps), |state: &mut State, control: Control| {
-                let residual = inference::sweep(problem, state, point_estimate(Axis::Rows, 3), control, |_, _| {})?;
+                let residual = inference::sweep(problem, state, method, control, |_, _| {})?;
                 Ok(update_noise(problem, state, residual, Correction::None))
             });
         }
@@ -126,11 +126,6 @@ impl Ratings<'_> {
         );
         driver.finish(state, phase, |state: &mut State, control: Control| growth.sweep(state, true, control))
     }
-}
-
-/// A sweep that ignores the other side's variance.
-fn point_estimate(first: Axis, steps: usize) -> Method<'static> {
-    Method { first, correction: Correction::None, solver: RowSolver::Gradient { steps } }
 }
 
 fn biases_only(problem: &Problem, features: [Features; 2]) -> State {

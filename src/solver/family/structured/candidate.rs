@@ -49,11 +49,10 @@ impl Candidate {
     }
 
     pub fn settle(mut self, problem: &Problem, driver: &mut Driver, stage: Stage) -> Result<Tried, FitError> {
-        let min_sweeps = if problem.data.is_complete() { 2 } else { 4 };
         let settled = if self.form.is_near_limit { SETTLED_NEAR_LIMIT } else { SETTLED };
         // A prior that does not suit the data must be free to raise the error, so that the comparison shows it.
         let guard = if stage == Stage::Structured { Guard::Jumps } else { Guard::Divergence };
-        let phase = Phase { max_sweeps: SWEEPS_PER_PHASE, guard, ..Phase::new(stage, min_sweeps, settled) };
+        let phase = Phase { max_sweeps: SWEEPS_PER_PHASE, guard, ..Phase::new(stage, 2, settled) };
         let outcome = driver.run(&mut self.state, phase, self.form.sweeps(problem, Estimator::Mmse))?;
         Ok(Tried { candidate: self, outcome, ended_at: driver.iterations })
     }

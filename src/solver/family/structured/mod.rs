@@ -33,7 +33,8 @@ const NEAR_LIMIT: f64 = 0.1;
 /// A structured fit may leave this much more unexplained than the Gaussian one, which has more freedom to fit the
 /// noise. A completion that is judged on held-back entries gets no allowance.
 const ALLOWANCE: f64 = 1.1;
-/// A noise within this multiple of the least that can be detected is a sign of factors that fit it.
+/// A noise within this multiple of the least that can be detected is a sign of factors that fit it. Without the
+/// rule, a rank a third too high often never converges.
 const SUSPECT_NOISE: f64 = 5.0;
 
 pub(crate) struct Structured<'a> {

@@ -18,8 +18,6 @@ use crate::solver::state::{PseudoObservations, State};
 pub(super) const RANKS: [usize; 3] = [32, 64, 128];
 /// The noise variance that a channel other than the Gaussian starts from, in data of unit power.
 const FIRST_CHANNEL_NOISE: f64 = 0.1;
-/// Missing entries inflate the singular values, which are multiplied by this.
-const SPARSE_SHRINKAGE: f64 = 0.7;
 
 pub(super) fn first_state(
     problem: &Problem,
@@ -93,9 +91,8 @@ fn from_spectrum(problem: &Problem, rank: usize, seed: u64, control: Control) ->
         values /= weights.iter().map(|&weight| f64::from(weight)).sum::<f64>() / weights.len() as f64;
     }
     let length = (rows as f64 / (rank as f64).sqrt()).sqrt();
-    let shrinkage = if is_complete { 1.0 } else { SPARSE_SHRINKAGE };
     left.scale_columns(&vec![length as f32; rank]);
-    right.scale_columns(&values.iter().map(|value| (shrinkage * value / length) as f32).collect::<Vec<_>>());
+    right.scale_columns(&values.iter().map(|value| (value / length) as f32).collect::<Vec<_>>());
     let unexplained = problem.power - values.dot(&values) / (rows as f64 * columns as f64);
     let noise = if is_complete { unexplained.max(1e-6) } else { empty.noise };
     Ok(with_means(problem, empty, [left, right], noise))
