@@ -35,6 +35,7 @@ mod matrix;
 mod model;
 mod numeric;
 mod prior;
+mod ranking;
 #[cfg(feature = "service")]
 mod reproduce;
 #[cfg(feature = "service")]
@@ -47,10 +48,12 @@ pub use channel::Channel;
 #[cfg(feature = "service")]
 pub use cli::run_command_line;
 pub use ingest::{
-    DataReport, Dataset, FeaturesReport, Field, FieldsReport, Format, Ids, Layout, ReadError, ReadOptions, Sources,
-    TargetsReport,
+    DataReport, Dataset, FeaturesReport, Feedback, Field, FieldsReport, Format, Ids, Layout, ReadError, ReadOptions,
+    Sources, TargetsReport,
 };
 pub use matrix::Duplicates;
-pub use model::{Axis, Model, Prediction, Query, Recommendations, Recommended, Similar, Subject, fit};
+pub use model::{
+    Axis, Event, Model, Prediction, Query, QueryError, Recommendations, Recommended, Similar, Subject, fit,
+};
 pub use prior::{Estimator, Prior};
 pub use solver::{Algorithm, Baseline, Basis, FitError, Observer, Options, Progress, Stage, StopReason, Summary, Task};

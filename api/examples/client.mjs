@@ -1,5 +1,6 @@
 #!/usr/bin/env node
-// Fits a ratings file, follows the job, and prints five recommendations. Needs Node 18 or later.
+// Fits ratings, clicks or events, follows the job, and prints five recommendations with reasons.
+// Needs Node 18 or later.
 //   client.mjs ratings.csv USER
 import { readFile } from "node:fs/promises";
 import { setTimeout as sleep } from "node:timers/promises";
@@ -28,7 +29,7 @@ async function call(path, body) {
 }
 
 /** @type {Job} */
-let job = await call("/v1/jobs?publish_as=example", await readFile(file));
+let job = await call("/v1/jobs?task=recommendation&publish_as=example", await readFile(file));
 
 // The other two clients follow the event stream. This one polls.
 while (job.status === "queued" || job.status === "running") {
@@ -38,6 +39,6 @@ while (job.status === "queued" || job.status === "running") {
 }
 if (job.status !== "succeeded") throw new Error(job.error?.detail ?? `the job was ${job.status}`);
 
-/** @type {{ items: { item: string, score: number, std: number }[] }} */
-const { items } = await call(`/v1/models/${job.id}/recommend`, JSON.stringify({ user, n: 5 }));
-for (const { item, score, std } of items) console.log(`${item}\t${score.toFixed(2)}\t${std.toFixed(2)}`);
+/** @type {{ items: { item: string, score: number, because: string[] }[] }} */
+const { items } = await call(`/v1/models/${job.id}/recommend`, JSON.stringify({ user, n: 5, explain: true }));
+for (const { item, score, because } of items) console.log(`${item}\t${score.toFixed(2)}\t${because.join(", ")}`);

@@ -1,5 +1,5 @@
 #!/usr/bin/env python3
-"""Fits a ratings file, follows the job, and prints five recommendations.
+"""Fits ratings, clicks or events, follows the job, and prints five recommendations with reasons.
 
 client.py ratings.csv USER
 """
@@ -27,7 +27,8 @@ def call(path: str, body: bytes | None = None) -> HTTPResponse:
 
 
 def main(file: str, user: str) -> None:
-    job = json.load(call("/v1/jobs?publish_as=example", Path(file).read_bytes()))
+    route = "/v1/jobs?task=recommendation&publish_as=example"
+    job = json.load(call(route, Path(file).read_bytes()))
 
     for line in call(f"/v1/jobs/{job['id']}/events"):
         if line.startswith(b"data: "):
@@ -44,9 +45,9 @@ def main(file: str, user: str) -> None:
             job["error"]["detail"] if job["error"] else f"the job is {job['status']}"
         )
 
-    question = json.dumps({"user": user, "n": 5}).encode()
+    question = json.dumps({"user": user, "n": 5, "explain": True}).encode()
     for item in json.load(call(f"/v1/models/{job['id']}/recommend", question))["items"]:
-        print(f"{item['item']}\t{item['score']:.2f}\t{item['std']:.2f}")
+        print(f"{item['item']}\t{item['score']:.2f}\t{', '.join(item['because'])}")
 
 
 if __name__ == "__main__":

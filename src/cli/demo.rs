@@ -27,7 +27,7 @@ pub(super) fn start(mut address: SocketAddr, key: Option<String>) {
     });
 }
 
-/// Stars from 1 to 5 as CSV, made from a few hidden tastes and some noise.
+/// Stars from 1 to 5 as CSV, made from a few hidden tastes and some noise. Users tend to pick what suits them.
 fn sample_ratings() -> String {
     let mut rng = Xoshiro256PlusPlus::seed_from_u64(1);
     let mut draw = |count| -> Vec<[f64; TASTES]> {
@@ -37,9 +37,9 @@ fn sample_ratings() -> String {
     let mut csv = String::from("user,item,rating\n");
     for (user, tastes) in users.iter().enumerate() {
         for (film, traits) in films.iter().enumerate() {
-            if rng.random_bool(0.1) {
-                let liking: f64 = tastes.iter().zip(traits).map(|(taste, amount)| taste * amount).sum();
-                let stars = 3.2 + 0.4 * liking + 0.4 * rng.sample::<f64, _>(StandardNormal);
+            let liking: f64 = tastes.iter().zip(traits).map(|(taste, amount)| taste * amount).sum();
+            if rng.random_bool(1.0 / (1.0 + (3.2 - 0.8 * liking).exp())) {
+                let stars = 2.4 + 0.4 * liking + 0.4 * rng.sample::<f64, _>(StandardNormal);
                 writeln!(csv, "user-{user},film-{film},{}", stars.round().clamp(1.0, 5.0)).ok();
             }
         }
@@ -54,7 +54,8 @@ fn run(url: &str, key: Option<&str>) -> Result<(), Box<dyn Error>> {
         if response.status().is_success() { Ok(response) } else { Err(response.text()?.into()) }
     };
 
-    let job: Value = send(client.post(format!("{url}/v1/jobs?publish_as=demo")).body(sample_ratings()))?.json()?;
+    let request = client.post(format!("{url}/v1/jobs?task=recommendation&publish_as=demo"));
+    let job: Value = send(request.body(sample_ratings()))?.json()?;
     println!("\nSent {} generated ratings of {FILMS} films by {USERS} users.\n", job["data"]["entries"]);
     let events = send(client.get(format!("{url}/v1/jobs/{}/events", job["id"].as_str().unwrap_or_default())))?;
     let mut first_nrmse = None;
@@ -75,16 +76,17 @@ fn run(url: &str, key: Option<&str>) -> Result<(), Box<dyn Error>> {
 
 fn print_result(result: &Value, url: &str, has_key: bool) {
     let number = |name: &str| result[name].as_f64().unwrap_or_default();
-    let (rank, seconds, rmse) = (number("rank"), number("fit_seconds"), number("rmse"));
+    let (seconds, rmse) = (number("fit_seconds"), number("rmse"));
+    let (ndcg, popular) = (number("ndcg"), result["baseline"]["ndcg"].as_f64().unwrap_or_default());
     let curl = if has_key { "curl -H \"Authorization: Bearer $KEY\"" } else { "curl" };
     println!(
         r#"
-The job succeeded: {rank} factors in {seconds:.2} s, with an RMSE of {rmse:.2} stars on held-back ratings.
-Its model is published as `demo`. Try:
+The job succeeded in {seconds:.2} s. On held-back ratings its lists have an NDCG@10 of {ndcg:.2}, where the most popular
+films have {popular:.2}, and its RMSE is {rmse:.2} stars. Its model is published as `demo`. Try:
 
-  {curl} {url}/v1/models/demo/recommend -d '{{"user": "user-7", "n": 3}}'
+  {curl} {url}/v1/models/demo/recommend -d '{{"user": "user-7", "n": 3, "explain": true}}'
   {curl} {url}/v1/models/demo/predict -d '{{"pairs": [["user-7", "film-42"]]}}'
-  {curl} '{url}/v1/jobs?publish_as=mine' -H 'Prefer: wait=60' --data-binary @ratings.csv
+  {curl} '{url}/v1/jobs?task=recommendation&publish_as=mine' -H 'Prefer: wait=60' --data-binary @ratings.csv
 
 Dashboard: {url}/    API reference: {url}/docs    Ctrl-C stops the service."#
     );

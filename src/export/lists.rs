@@ -53,6 +53,7 @@ pub(crate) fn labels(model: Arc<Model>, format: LabelsFormat) -> Option<Chunks> 
 /// The answer to `query` with each user in turn as its subject, computed on the current rayon pool.
 pub(crate) fn recommendations(model: Arc<Model>, query: Query, format: RecommendationsFormat) -> Chunks {
     let (users, items) = (model.row_ids().len(), model.column_ids().len());
+    let header = format!("user,rank,item,score,std,penalty{}\n", if model.rates_lists() { ",rating" } else { "" });
     // Scoring the items costs time too, and a piece should not take long.
     let cost = 4 * query.n.min(items) + (items / 100).min(1000);
     let lines = in_chunks(users, cost, move |range, chunk| {
@@ -65,7 +66,7 @@ pub(crate) fn recommendations(model: Arc<Model>, query: Query, format: Recommend
     });
     match format {
         RecommendationsFormat::Jsonl => lines,
-        RecommendationsFormat::Csv => joined([fixed("user,rank,item,score,std,penalty\n"), lines]),
+        RecommendationsFormat::Csv => joined([fixed(header), lines]),
     }
 }
 
@@ -83,9 +84,11 @@ fn lines_of(user: &str, items: &[Recommended], format: RecommendationsFormat) ->
             lines.push(b'\n');
         }
         RecommendationsFormat::Csv => {
-            for (rank, Recommended { item, score, std, penalty }) in (1..).zip(items) {
+            for (rank, Recommended { item, score, std, penalty, rating, .. }) in (1..).zip(items) {
                 let (user, item) = (csv_text(user), csv_text(item));
-                lines.extend(format!("{user},{rank},{item},{score:?},{std:?},{penalty:?}\n").bytes());
+                lines.extend(format!("{user},{rank},{item},{score:?},{std:?},{penalty:?}").bytes());
+                lines.extend(rating.map(|rating| format!(",{rating:?}")).unwrap_or_default().bytes());
+                lines.push(b'\n');
             }
         }
     }

@@ -28,6 +28,7 @@ impl Dataset {
     }
 
     /// Reads the data with the files that go with it. For [`Task::Implicit`], values are optional and repeats add up.
+    /// [`Task::Recommendation`] also reads times and kinds of event.
     ///
     /// ```no_run
     /// use bigvamp::{Dataset, ReadOptions, Sources, Task};
@@ -41,7 +42,28 @@ impl Dataset {
     /// # Errors
     /// If a file cannot be read, or is malformed or ambiguous.
     pub fn from_files(sources: &Sources, options: &ReadOptions, task: Task) -> Result<Self, ReadError> {
-        read(sources, options, task, &Limits::default())
+        read(sources, options, task, None, &Limits::default())
+    }
+
+    /// This dataset with the entries of some more files, to fit with the earlier model as a warm start.
+    /// A line of features replaces the earlier one for its id.
+    ///
+    /// ```
+    /// use bigvamp::{Dataset, ReadOptions, Sources, Task};
+    ///
+    /// # let folder = tempfile::tempdir()?;
+    /// # let today = folder.path().join("today.csv");
+    /// std::fs::write(&today, "user,item,rating\ncy,tea,2\n")?;
+    /// let earlier = Dataset::from_entries([("ann", "tea", 5.0), ("bob", "gin", 1.0)])?;
+    /// let both = earlier.extended(&Sources::new(today), &ReadOptions::default(), Task::Completion)?;
+    /// assert_eq!((both.report().rows, both.report().entries), (3, 3));
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
+    ///
+    /// # Errors
+    /// If a file cannot be read, or is malformed or ambiguous.
+    pub fn extended(self, sources: &Sources, options: &ReadOptions, task: Task) -> Result<Self, ReadError> {
+        read(sources, options, task, Some(self), &Limits::default())
     }
 
     /// Takes `(row id, column id, value)`. NaN is missing, and of two values for a cell the last one counts.
@@ -66,6 +88,8 @@ impl Dataset {
                     column: Id::Text(column.id()?),
                     value: narrow(value.into())?,
                     weight: None,
+                    time: None,
+                    kind: None,
                 })
             };
             let entry = checked().map_err(|error: ReadError| error.at(format_args!("entry {}", at + 1)))?;

@@ -3,6 +3,8 @@
 use std::fmt::Display;
 use std::io;
 
+use super::table::excerpt;
+
 /// Why data could not be read. The message names the cause, the place and the remedy.
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
@@ -21,6 +23,15 @@ pub enum ReadError {
 impl ReadError {
     pub(super) fn no_entries() -> Self {
         Self::Invalid("the data has no entries; give at least one value that is not missing".into())
+    }
+
+    pub(super) fn repeated(row: &str, column: &str) -> Self {
+        Self::Invalid(format!(
+            "row {}, column {} is given more than once; remove the duplicates, \
+             or set `duplicates` to `last`, `mean` or `sum`",
+            excerpt(row),
+            excerpt(column)
+        ))
     }
 
     /// Puts a place, such as `line 7`, before the message.

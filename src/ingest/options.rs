@@ -1,11 +1,12 @@
 //! What a caller can say about its files.
 
+use std::collections::BTreeMap;
 use std::path::PathBuf;
 
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use super::{Limits, Task};
+use super::{Feedback, Limits, Task};
 use crate::matrix::Duplicates;
 
 /// A file format. Any of them may be gzipped.
@@ -95,19 +96,45 @@ pub struct ReadOptions {
     /// The field with each entry's weight, which is its relative precision.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub weight_field: Option<Field>,
-    /// What to do with a cell given twice. Left out, it is `sum` for `implicit` and otherwise `last`.
+    /// For `recommendation`: the field with each line's time, as a number or a date.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub time_field: Option<Field>,
+    /// For `recommendation`: the field with each line's kind of event.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub event_field: Option<Field>,
+    /// What each kind of event counts for. A negative weight is a dislike, and 0 leaves the kind out.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schema(example = json!({"view": 1, "purchase": 5, "dislike": -1}))]
+    pub event_weights: Option<BTreeMap<String, f32>>,
+    /// For `recommendation`: what the values mean.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub feedback: Option<Feedback>,
+    /// What to do with a cell given twice. Left out, it is `sum` for clicks, counts and events, and otherwise `last`.
     pub duplicates: Option<Duplicates>,
 }
 
 impl ReadOptions {
-    /// The rule for a cell that is given twice.
-    pub(crate) fn duplicates_for(&self, task: Task) -> Duplicates {
-        self.duplicates.unwrap_or(if task == Task::Implicit { Duplicates::Sum } else { Duplicates::Last })
+    /// The rule for a cell that is given twice. For a log it depends on what the values mean.
+    pub(crate) fn duplicates_for(&self, task: Task) -> Option<Duplicates> {
+        self.duplicates.or(match task {
+            Task::Recommendation => None,
+            Task::Implicit => Some(Duplicates::Sum),
+            _ => Some(Duplicates::Last),
+        })
     }
 
     /// The fields that the options name.
     pub(super) fn fields(&self) -> impl Iterator<Item = &Field> {
-        [&self.row_field, &self.column_field, &self.value_field, &self.weight_field].into_iter().flatten()
+        [
+            &self.row_field,
+            &self.column_field,
+            &self.value_field,
+            &self.weight_field,
+            &self.time_field,
+            &self.event_field,
+        ]
+        .into_iter()
+        .flatten()
     }
 
     /// Whether `layout` says that each line is an entry.
@@ -151,5 +178,7 @@ pub(super) struct Request<'a> {
     pub options: &'a ReadOptions,
     /// Whether a line without a value counts as 1.
     pub may_lack_values: bool,
+    /// Whether times and kinds of event are looked for.
+    pub is_log: bool,
     pub limits: &'a Limits,
 }

@@ -5,8 +5,8 @@ use std::time::Instant;
 use ndarray::Array2;
 use rayon::prelude::*;
 
-use super::table::excerpt;
-use super::{DataReport, Dataset, Format, Ids, Limits, ReadError, doubts};
+use super::log::Events;
+use super::{DataReport, Dataset, Format, Ids, Limits, ReadError};
 use crate::matrix::{Duplicates, Observations, Sparse, Targets, Triples};
 
 #[derive(Debug)]
@@ -16,9 +16,25 @@ pub(super) enum Cells {
     List(Triples),
 }
 
+impl Cells {
+    /// The cells that are not missing.
+    pub fn into_list(self, limits: &Limits) -> Result<Triples, ReadError> {
+        let values = match self {
+            Self::List(triples) => return Ok(triples),
+            Self::Grid(values) => values,
+        };
+        limits.check_entries(values.iter().filter(|value| !value.is_nan()).count() as u64, 0)?;
+        let observed = values.indexed_iter().filter(|(_, value)| !value.is_nan());
+        let (rows, columns, values) =
+            observed.map(|((row, column), &value)| (row as u32, column as u32, value)).collect();
+        Ok(Triples { rows, columns, values, weights: None })
+    }
+}
+
 #[derive(Debug)]
 pub(super) struct Parsed {
     pub cells: Cells,
+    pub events: Events,
     pub row_ids: Ids,
     pub column_ids: Ids,
 }
@@ -26,12 +42,12 @@ pub(super) struct Parsed {
 impl Parsed {
     /// Cells whose ids are their positions.
     pub fn numbered(cells: Cells, (rows, columns): (usize, usize)) -> Self {
-        Self { cells, row_ids: Ids::numbered(rows), column_ids: Ids::numbered(columns) }
+        Self { cells, events: Events::default(), row_ids: Ids::numbered(rows), column_ids: Ids::numbered(columns) }
     }
 
     pub fn into_dataset(self, rule: Duplicates, mut report: DataReport, limits: &Limits) -> Result<Dataset, ReadError> {
         let began = Instant::now();
-        let Self { cells, row_ids, column_ids } = self;
+        let Self { cells, row_ids, column_ids, .. } = self;
         let observations = match cells {
             Cells::Grid(values) => {
                 let count = |part: &[f32]| part.iter().map(|value| u32::from(value.is_nan())).sum::<u32>() as usize;
@@ -47,12 +63,7 @@ impl Parsed {
             Cells::List(triples) => {
                 report.weighted = triples.weights.is_some();
                 let (entries, merged) = triples.assemble((row_ids.len(), column_ids.len()), rule).map_err(|cell| {
-                    ReadError::Invalid(format!(
-                        "row {}, column {} is given more than once; remove the duplicates, \
-                         or set `duplicates` to `last`, `mean` or `sum`",
-                        excerpt(&row_ids.name(cell.row as u32)),
-                        excerpt(&column_ids.name(cell.column as u32))
-                    ))
+                    ReadError::repeated(&row_ids.name(cell.row as u32), &column_ids.name(cell.column as u32))
                 })?;
                 report.duplicates = merged;
                 if merged > 0 && rule == Duplicates::Last && matches!(report.format, Some(Format::Npz | Format::Mtx)) {
@@ -64,27 +75,13 @@ impl Parsed {
                 entries.into()
             }
         };
-        if observations.values().is_empty() {
-            return Err(ReadError::no_entries());
-        }
-        report.warnings.extend(doubts::about_ids("row", &row_ids).chain(doubts::about_ids("column", &column_ids)));
-        report.warnings.extend(doubts::about_values(observations.values()));
-        let assembly_seconds = began.elapsed().as_secs_f64();
-        Ok(Dataset { assembly_seconds, ..Dataset::new(observations, row_ids, column_ids, report) })
+        Dataset::checked(observations, [row_ids, column_ids], report, began)
     }
 
     /// The entries, at the positions that their ids have in a dataset.
     pub fn into_targets(self, dataset: &Dataset, limits: &Limits) -> Result<Targets, ReadError> {
-        let mut targets = match self.cells {
-            Cells::List(Triples { rows, columns, values, .. }) => Targets { rows, columns, values },
-            Cells::Grid(values) => {
-                limits.check_entries(values.iter().filter(|value| !value.is_nan()).count() as u64, 0)?;
-                let observed = values.indexed_iter().filter(|(_, value)| !value.is_nan());
-                let (rows, columns, values) =
-                    observed.map(|((row, column), &value)| (row as u32, column as u32, value)).collect();
-                Targets { rows, columns, values }
-            }
-        };
+        let Triples { rows, columns, values, .. } = self.cells.into_list(limits)?;
+        let mut targets = Targets { rows, columns, values };
         translate(&mut targets.rows, &self.row_ids, &dataset.row_ids);
         translate(&mut targets.columns, &self.column_ids, &dataset.column_ids);
         Ok(targets)

@@ -4,36 +4,60 @@ use std::path::Path;
 
 use serde_json::{Map, Value};
 
+use super::features::Description;
 use super::npy::Npy;
 use super::parsed::Parsed;
 use super::source::Source;
 use super::table::MatrixSink;
 use super::{
-    DataReport, Dataset, Format, Layout, Limits, ReadError, ReadOptions, Request, Sources, TargetsReport, Task,
+    DataReport, Dataset, Features, FeaturesReport, Format, Layout, Limits, ReadError, ReadOptions, Request, Sources,
+    TargetsReport, Task,
 };
-use super::{features, graph, json, market, npz, parquet, text};
+use super::{extension, features, graph, json, log, market, npz, parquet, text};
 use crate::matrix::{Observations, Targets};
 
-/// Reads all the files of a job, on the current rayon pool. The task decides what a line without a value means.
+/// Reads all the files of a job, on the current rayon pool, and adds them to the `earlier` dataset if there is one.
+/// The task decides what a line without a value means.
 pub(crate) fn read(
     sources: &Sources,
     options: &ReadOptions,
     task: Task,
+    mut earlier: Option<Dataset>,
     limits: &Limits,
 ) -> Result<Dataset, ReadError> {
-    let may_lack_values = matches!(task, Task::Implicit | Task::Clustering) || options.layout == Some(Layout::Edges);
-    let request = Request { options, may_lack_values, limits };
+    let is_earlier_graph = earlier.as_ref().map(|earlier| earlier.report.layout == Some(Layout::Edges));
+    let is_graph = options.layout.map(|layout| layout == Layout::Edges).or(is_earlier_graph);
+    let is_log = task == Task::Recommendation && is_graph != Some(true);
+    if !is_log {
+        log::check_unused(options)?;
+    }
+    let may_lack_values = is_log || matches!(task, Task::Implicit | Task::Clustering) || is_graph == Some(true);
+    let source = Source::open(&sources.data, options.format, limits)?;
+    // A few new lines may be too few to tell their layout by.
+    let like = earlier.as_ref().map(Dataset::report).filter(|earlier| earlier.format == Some(source.format));
+    let layout = options.layout.or(like.and_then(|earlier| earlier.layout).filter(|&layout| layout == Layout::Triples));
+    let request = Request { options: &ReadOptions { layout, ..options.clone() }, may_lack_values, is_log, limits };
     let mut report = DataReport::default();
-    let mut parsed = parse(&Source::open(&sources.data, options.format, limits)?, request, &mut report)?;
-    if options.layout.map_or(task == Task::Clustering && graph::is_likely(&report), |layout| layout == Layout::Edges) {
+    let mut parsed = parse(&source, request, &mut report)?;
+    if is_graph.unwrap_or_else(|| task == Task::Clustering && graph::is_likely(&report)) {
         parsed = graph::undirected(parsed, limits, &mut report)?;
     }
-    let mut dataset = parsed.into_dataset(options.duplicates_for(task), report, limits)?;
+    if task == Task::Recommendation {
+        parsed = log::understand(parsed, options, earlier.as_ref().map(Dataset::feedback), limits, &mut report)?;
+    }
+    let descriptions = earlier.as_mut().map(take_descriptions).unwrap_or_default();
+    if let Some(earlier) = earlier {
+        parsed = extension::joined(earlier, parsed, limits, &mut report)?;
+    }
+    let mut dataset = match options.duplicates_for(task) {
+        Some(rule) if task != Task::Recommendation => parsed.into_dataset(rule, report, limits)?,
+        rule => log::into_dataset(parsed, rule, report, limits)?,
+    };
 
     // The other files get the memory that the entries leave.
     let max_memory = limits.max_memory.saturating_sub(2 * size_of_val(dataset.observations.values()) as u64);
     let limits = &Limits { max_memory, ..*limits };
-    dataset = add_features(dataset, sources, limits)?;
+    dataset = add_features(dataset, sources, descriptions, limits)?;
     let request = Request { limits, ..request };
     if let Some(path) = &sources.validation {
         let (targets, report) =
@@ -56,6 +80,11 @@ pub(crate) fn envelope(path: &Path, limits: &Limits) -> Result<Option<Map<String
         Ok(_) | Err(ReadError::Invalid(_)) => Ok(None),
         Err(error) => Err(error),
     }
+}
+
+/// A file's format, if its content tells.
+pub(crate) fn format_of(path: &Path, limits: &Limits) -> Option<Format> {
+    Source::open(path, None, limits).ok().map(|source| source.format)
 }
 
 fn parse(source: &Source, request: Request<'_>, report: &mut DataReport) -> Result<Parsed, ReadError> {
@@ -81,32 +110,52 @@ fn parse(source: &Source, request: Request<'_>, report: &mut DataReport) -> Resu
     }
 }
 
-fn add_features(mut dataset: Dataset, sources: &Sources, limits: &Limits) -> Result<Dataset, ReadError> {
+/// The rows' and the columns'.
+fn take_descriptions(dataset: &mut Dataset) -> [Description; 2] {
+    let Dataset { row_features, column_features, row_attributes, column_attributes, report, .. } = dataset;
+    let rows = (row_features, row_attributes, &mut report.row_features);
+    [rows, (column_features, column_attributes, &mut report.column_features)].map(|(features, attributes, report)| {
+        Description { features: features.take(), attributes: std::mem::take(attributes), report: report.take() }
+    })
+}
+
+fn add_features(
+    mut dataset: Dataset,
+    sources: &Sources,
+    mut descriptions: [Description; 2],
+    limits: &Limits,
+) -> Result<Dataset, ReadError> {
     let report = &mut dataset.report;
     let sides = [
-        (
-            "`row_features`",
-            &sources.row_features,
-            &mut dataset.row_ids,
-            &mut dataset.row_features,
-            &mut report.row_features,
-        ),
-        (
-            "`column_features`",
-            &sources.column_features,
-            &mut dataset.column_ids,
-            &mut dataset.column_features,
-            &mut report.column_features,
-        ),
+        ("`row_features`", &sources.row_features, &mut dataset.row_ids),
+        ("`column_features`", &sources.column_features, &mut dataset.column_ids),
     ];
-    for (part, path, ids, features, features_report) in sides {
-        let Some(path) = path else { continue };
+    for ((part, path, ids), description) in sides.into_iter().zip(&mut descriptions) {
         let mut warnings = Vec::new();
-        let found =
-            Source::open(path, None, limits).and_then(|source| features::read(&source, ids, limits, &mut warnings));
-        (*features, *features_report) = Some(found.map_err(|error| error.at(part))?).unzip();
+        if let Some(path) = path {
+            let found = Source::open(path, None, limits)
+                .and_then(|source| features::read(&source, ids, description, limits, &mut warnings));
+            *description = found.map_err(|error| error.at(part))?;
+        }
+        match (&mut description.features, &description.report) {
+            (Some(Features { table, .. }), _) => table.offsets.resize(ids.len() + 1, table.values.len()),
+            (None, Some(FeaturesReport { skipped, .. })) => {
+                let fault =
+                    format!("no field beside the ids holds numbers, dates or categories ({})", skipped.join("; "));
+                // Items' titles are worth having alone, since lists show them.
+                if part == "`row_features`" || description.attributes.is_empty() {
+                    return Err(ReadError::Invalid(fault).at(part));
+                }
+                warnings.push(format!("{fault}, so they serve only as attributes"));
+            }
+            (None, None) => {}
+        }
         report.warnings.extend(warnings.iter().map(|warning| format!("{part}: {warning}")));
     }
+    let [rows, columns] = descriptions;
+    (dataset.row_features, dataset.row_attributes, report.row_features) = (rows.features, rows.attributes, rows.report);
+    (dataset.column_features, dataset.column_attributes, report.column_features) =
+        (columns.features, columns.attributes, columns.report);
     let (rows, columns) = (dataset.row_ids.len(), dataset.column_ids.len());
     (report.rows, report.columns) = (rows, columns);
     if (rows, columns) != dataset.observations.shape() {
@@ -135,12 +184,16 @@ fn read_targets(
     let mut like_data = if is_like_data { request.options.clone() } else { ReadOptions::default() };
     let mut outcome = parse_with(&like_data);
     if is_like_data && matches!(outcome, Err(ReadError::Invalid(_))) {
-        (like_data.layout, like_data.weight_field) = (dataset.report.layout, None);
+        (like_data.layout, like_data.weight_field, like_data.time_field) = (dataset.report.layout, None, None);
         outcome = outcome.or_else(|error| {
             parse_with(&like_data).or_else(|_| parse_with(&ReadOptions::default())).map_err(|_| error)
         });
     }
-    let targets = outcome?.into_targets(dataset, request.limits)?;
+    let mut parsed = outcome?;
+    if let Some(feedback) = dataset.report.feedback {
+        parsed = log::understand(parsed, request.options, Some(feedback), request.limits, &mut report)?;
+    }
+    let targets = parsed.into_targets(dataset, request.limits)?;
 
     let entries = targets.values.len();
     let unseen = targets

@@ -1,9 +1,11 @@
 //! How a file was read.
 
+use std::collections::BTreeMap;
+
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use super::{Format, Layout};
+use super::{Feedback, Format, Layout};
 
 /// What the data holds, how it was read, and what was skipped or merged.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize, ToSchema)]
@@ -20,7 +22,7 @@ pub struct DataReport {
     /// Entries merged into another for the same cell.
     #[schema(required)]
     pub duplicates: usize,
-    /// Cells or lines whose value was empty, `NA`, `null` or NaN.
+    /// Cells or lines whose value was empty, `NA`, `null` or NaN, and lines of a log that count 0.
     pub missing: usize,
     /// Empty lines, titles, comments and repeated headers.
     pub skipped_lines: usize,
@@ -46,6 +48,15 @@ pub struct DataReport {
     /// For triples: the field that each part came from.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub fields: Option<FieldsReport>,
+    /// For `recommendation`: what the values were taken to mean.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub feedback: Option<Feedback>,
+    /// What each kind of event counts for.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub event_weights: Option<BTreeMap<String, f32>>,
+    /// With `extends`: how many of the entries the earlier data had.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub earlier_entries: Option<usize>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub validation: Option<TargetsReport>,
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -67,6 +78,10 @@ pub struct FieldsReport {
     /// Null where every line counts as 1.
     pub value: Option<String>,
     pub weight: Option<String>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub time: Option<String>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub event: Option<String>,
     pub ignored: Vec<String>,
 }
 

@@ -1,21 +1,32 @@
-//! A dataset as the queue stores it between submission and fit.
+//! A dataset as the service stores it, for its fit and for the jobs that extend it.
+//!
+//! Version 2 is version 1 followed by the entries' times and both sides' attributes.
 
 use std::io::{self, Read, Write};
 
 use ndarray::Array2;
 
 use super::binary::{damaged, read_array, read_json, read_value, write_array, write_json, write_value};
-use super::{Dataset, Features, Ids};
+use super::{Attribute, Dataset, Features, Ids, Times};
 use crate::matrix::{Observations, Sparse, Targets};
 
 const MAGIC: [u8; 8] = *b"BVAMPDAT";
-const VERSION: u32 = 1;
+const VERSION: u32 = 2;
 
 impl Dataset {
+    /// What fits in version 1 is written so, for the replicas that an upgrade has not reached yet.
+    pub(crate) fn stored_version(&self) -> u32 {
+        if self.times.is_none() && self.row_attributes.is_empty() && self.column_attributes.is_empty() {
+            1
+        } else {
+            VERSION
+        }
+    }
+
     pub(crate) fn write_to(&self, mut output: impl Write) -> io::Result<()> {
         let output = &mut output;
         write_value(output, MAGIC)?;
-        write_value(output, VERSION)?;
+        write_value(output, self.stored_version())?;
         write_json(output, &(&self.report, self.assembly_seconds))?;
         self.row_ids.write_to(output)?;
         self.column_ids.write_to(output)?;
@@ -37,6 +48,15 @@ impl Dataset {
                 write_sparse(output, &features.table)
             })?;
         }
+        if self.stored_version() >= 2 {
+            write_optional(output, self.times.as_ref(), |output, times| {
+                write_value(output, [times.first, times.step])?;
+                write_array(output, &times.ticks)?;
+                write_array(output, &times.earliest)
+            })?;
+            Attribute::write_all(&self.row_attributes, output)?;
+            Attribute::write_all(&self.column_attributes, output)?;
+        }
         output.flush()
     }
 
@@ -46,8 +66,8 @@ impl Dataset {
             return Err(damaged("it is not a dataset"));
         }
         let version: u32 = read_value(input)?;
-        if version != VERSION {
-            let message = format!("the dataset has format version {version}, and this release reads {VERSION}");
+        if !(1..=VERSION).contains(&version) {
+            let message = format!("the dataset has format version {version}, and this release reads up to {VERSION}");
             return Err(io::Error::new(io::ErrorKind::InvalidData, message));
         }
         let (report, assembly_seconds) = read_json(input)?;
@@ -58,17 +78,26 @@ impl Dataset {
         } else {
             Observations::Sparse(read_sparse(input, shape)?)
         };
-        Ok(Self {
+        let mut dataset = Self {
             validation: read_optional(input, read_targets)?,
             truth: read_optional(input, read_targets)?,
             row_features: read_optional(input, |input| read_features(input, shape.0))?,
             column_features: read_optional(input, |input| read_features(input, shape.1))?,
+            times: None,
+            row_attributes: Vec::new(),
+            column_attributes: Vec::new(),
             observations,
             row_ids,
             column_ids,
             assembly_seconds,
             report,
-        })
+        };
+        if version >= 2 {
+            dataset.times = read_optional(input, |input| read_times(input, dataset.observations.values().len()))?;
+            dataset.row_attributes = Attribute::read_all(input)?;
+            dataset.column_attributes = Attribute::read_all(input)?;
+        }
+        Ok(dataset)
     }
 }
 
@@ -108,6 +137,14 @@ fn read_sparse(input: &mut impl Read, (rows, columns): (usize, usize)) -> io::Re
         && matrix.weights.as_ref().is_none_or(|weights| weights.len() == entries)
         && matrix.indices.iter().copied().max().is_none_or(|last| (last as usize) < columns);
     if is_sound { Ok(matrix) } else { Err(damaged("its entries do not fit its shape")) }
+}
+
+fn read_times(input: &mut impl Read, entries: usize) -> io::Result<Times> {
+    let [first, step]: [f64; 2] = read_value(input)?;
+    let (ticks, earliest): (Vec<u32>, Vec<u32>) = (read_array(input)?, read_array(input)?);
+    let is_sound =
+        first.is_finite() && step.is_normal() && ticks.len() == entries && [0, entries].contains(&earliest.len());
+    if is_sound { Ok(Times { first, step, ticks, earliest }) } else { Err(damaged("its times do not fit its entries")) }
 }
 
 fn read_targets(input: &mut impl Read) -> io::Result<Targets> {

@@ -11,7 +11,7 @@ use super::{Code, Problem};
 const TAGGED: [&str; 3] = ["u_prior", "v_prior", "channel"];
 
 /// Fields whose text stays text, even where it looks like a number.
-const TEXTUAL: [&str; 5] = ["warm_start", "publish_as", "delimiter", "decimal", "encoding"];
+const TEXTUAL: [&str; 6] = ["extends", "warm_start", "publish_as", "delimiter", "decimal", "encoding"];
 
 /// Gives text its types: `rank=20`, `u_prior={"type":"binary"}`, `u_prior.density=0.05`.
 pub(crate) fn from_pairs(
@@ -23,7 +23,7 @@ pub(crate) fn from_pairs(
         let typed = if TEXTUAL.contains(&name) { None } else { serde_json::from_str::<Value>(text).ok() };
         let value = typed.filter(|value| !value.is_null()).unwrap_or_else(|| text.into());
         match name.split_once('.') {
-            Some((owner, parameter)) if TAGGED.contains(&owner) => {
+            Some((owner, parameter)) if TAGGED.contains(&owner) || owner == "event_weights" => {
                 add(&mut fields, owner, json!({ parameter: value }))?
             }
             _ => add(&mut fields, name, value)?,

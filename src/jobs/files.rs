@@ -5,7 +5,7 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use super::dispatch::POLL;
-use super::submit::in_warm_start;
+use super::submit::in_option;
 use super::{Code, Jobs, Problem};
 use crate::ingest::Dataset;
 use crate::model::Model;
@@ -39,7 +39,7 @@ impl Jobs {
     }
 
     pub(super) async fn read_warm_start(self: &Arc<Self>, id: &str) -> Result<Arc<Model>, Setback> {
-        self.read_input(|| async { Ok(self.model(id).await.map_err(in_warm_start)?.1) }).await
+        self.read_input(|| async { Ok(self.model(id).await.map_err(in_option("warm_start"))?.1) }).await
     }
 
     async fn read_input<T, F: Future<Output = Result<T, Problem>>>(&self, read: impl Fn() -> F) -> Result<T, Setback> {

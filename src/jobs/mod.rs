@@ -3,6 +3,7 @@
 
 pub(crate) mod compute;
 mod dispatch;
+mod extension;
 mod feed;
 pub(crate) mod fields;
 mod files;

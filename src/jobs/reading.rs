@@ -7,6 +7,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use super::compute::Pool;
+use super::extension::Parent;
 use super::memory::{Reservation, SMALL_BYTES};
 use super::{Code, Jobs, Problem, Spec, Upload};
 use crate::ingest::{self, Dataset, Limits, ReadError};
@@ -40,9 +41,10 @@ impl Jobs {
         &self,
         upload: &Upload,
         spec: &Arc<Spec>,
+        parent: Option<&Parent>,
         guess: u64,
     ) -> Result<(Dataset, Reservation), Problem> {
-        let mut wanted = guess.max(LEAST_BYTES);
+        let mut wanted = guess.max(LEAST_BYTES) + parent.map_or(0, Parent::reading_bytes);
         loop {
             let reservation = self.reserve_for_reading(wanted).await?;
             let is_all = reservation.bytes() >= self.settings.max_memory;
@@ -50,7 +52,11 @@ impl Jobs {
             let max_memory = if is_all { self.settings.max_memory } else { reservation.bytes() / 4 * 3 };
             let (sources, spec, limits) =
                 (upload.sources()?, spec.clone(), Limits { max_memory, ..self.read_limits() });
-            let read = move || Ok(ingest::read(&sources, &spec.reading, spec.options.task, &limits));
+            let earlier = match parent {
+                Some(parent) => Some(self.entries_of(parent).await?),
+                None => None,
+            };
+            let read = move || Ok(ingest::read(&sources, &spec.reading, spec.options.task, earlier, &limits));
             match self.on_parser(self.settings.threads, read).await? {
                 Err(error) if !is_all && is_out_of_memory(&error) => wanted = reservation.bytes().saturating_mul(2),
                 outcome => return Ok((outcome?, reservation)),

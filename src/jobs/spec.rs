@@ -22,6 +22,9 @@ pub(crate) struct Spec {
     #[serde(flatten)]
     #[schema(inline)]
     pub reading: ReadOptions,
+    /// A model whose data and options this job takes over and adds to, by its name or its job's id.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub extends: Option<String>,
     /// A model to start from, by its name or its job's id.
     pub warm_start: Option<String>,
     /// A name to point at this model when the job succeeds.
@@ -32,6 +35,7 @@ pub(crate) struct Spec {
 /// The fields of a [`Spec`] that belong to neither the fit nor the reading.
 #[derive(Deserialize, ToSchema)]
 struct Links {
+    extends: Option<String>,
     warm_start: Option<String>,
     publish_as: Option<String>,
 }
@@ -59,12 +63,12 @@ impl Spec {
         let [options, reading, links] = groups.map(Value::Object);
         let options = fields::parse::<Options>(options)?.resolved()?;
         let mut reading: ReadOptions = fields::parse(reading)?;
-        reading.duplicates = Some(reading.duplicates_for(options.task));
-        let Links { warm_start, publish_as } = fields::parse(links)?;
+        reading.duplicates = reading.duplicates_for(options.task);
+        let Links { extends, warm_start, publish_as } = fields::parse(links)?;
         if let Some(name) = &publish_as {
             check_name("`publish_as`", name)?;
         }
-        Ok(Self { options, reading, warm_start, publish_as })
+        Ok(Self { options, reading, extends, warm_start, publish_as })
     }
 }
 

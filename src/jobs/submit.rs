@@ -7,8 +7,8 @@ use serde_json::json;
 use tracing::Instrument;
 use uuid::Uuid;
 
-use super::{Code, Jobs, Overview, Problem, Upload, generation};
-use crate::ingest::Dataset;
+use super::{Code, Jobs, Overview, Problem, Spec, Upload, generation};
+use crate::ingest::{self, Dataset};
 use crate::model::{self, Model};
 use crate::solver::Options;
 use crate::store::{Admission, Blob, JobRecord, NewJob};
@@ -29,34 +29,43 @@ impl Jobs {
 
     async fn admit(self: Arc<Self>, mut upload: Upload) -> Result<JobRecord, Problem> {
         let (jobs, idempotency_key) = (self.clone(), upload.idempotency_key.clone());
+        let mut upload = self.on_parser(1, move || upload.gather_fields(&jobs).map(|()| upload)).await?;
+        let parent = self.parent(&upload.fields).await?;
+        let limits = self.read_limits();
         let identify = move || {
-            let spec = upload.spec(&jobs)?;
+            let fields = std::mem::take(&mut upload.fields);
+            let spec = match &parent {
+                Some(parent) => parent.spec_with(fields, ingest::format_of(&upload.sources()?.data, &limits))?,
+                None => Spec::from_fields(fields)?,
+            };
             let fingerprint = upload.idempotency_key.as_ref().map(|_| upload.fingerprint(&spec)).transpose()?;
-            Ok((spec, fingerprint, upload.expected_memory()?, upload))
+            Ok((spec, fingerprint, upload.expected_memory()?, upload, parent))
         };
-        let (spec, fingerprint, reading_bytes, upload) = self.on_parser(1, identify).await?;
+        let (spec, fingerprint, reading_bytes, upload, parent) = self.on_parser(1, identify).await?;
         // A repeat must not wait for memory, which its own first job may be holding.
         if let Some(first) = self.job_with_key(idempotency_key.as_deref()).await? {
             return repeat(first, fingerprint);
         }
-        let (warm_start, earlier) = match &spec.warm_start {
-            Some(name) => {
-                let (job, model) = self.model(name).await.map_err(in_warm_start)?;
-                (Some(job.to_string()), Some(model))
-            }
-            None => (None, None),
+        let earlier = match (&spec.warm_start, &parent) {
+            (Some(name), _) => Some(self.model(name).await.map_err(in_option("warm_start"))?),
+            (None, Some(parent)) => Some(self.model(&parent.id.to_string()).await.map_err(in_option("extends"))?),
+            (None, None) => None,
         };
 
         let (jobs, stored_spec, spec) = (self.clone(), json!(spec), Arc::new(spec));
-        let (dataset, reservation) = self.read_upload(&upload, &spec, reading_bytes).await?;
+        let (dataset, reservation) = self.read_upload(&upload, &spec, parent.as_ref(), reading_bytes).await?;
         let webhook_url = upload.webhook_url.clone();
         let check = move || {
             // Deleting large files takes a while.
             drop(upload);
+            // New options may rule out a start from the model that is extended, and the fit is then a fresh one.
+            let suits = |model: &Model| spec.warm_start.is_some() || model.check_start(&dataset, &spec.options).is_ok();
+            let (warm_start, earlier) = earlier.filter(|(_, model)| suits(model)).unzip();
             let memory_bytes = jobs.check_fit(&dataset, &spec.options, earlier.as_deref())?;
-            Ok((json!(Overview::of(&dataset)).to_string(), dataset, memory_bytes))
+            Ok((json!(Overview::of(&dataset)).to_string(), dataset, memory_bytes, warm_start))
         };
-        let (data, dataset, memory_bytes) = self.on_parser(self.settings.threads, check).await?;
+        let (data, dataset, memory_bytes, warm_start) = self.on_parser(self.settings.threads, check).await?;
+        let generation = generation::of(&stored_spec, &dataset);
 
         let id = Uuid::now_v7();
         let dataset = self.blobs.write(Blob::Upload(id), |file| dataset.write_to(file).map(|()| dataset)).await?;
@@ -69,10 +78,10 @@ impl Jobs {
         self.enqueue(NewJob {
             id,
             spec: stored_spec.to_string(),
-            generation: generation::of(&stored_spec),
+            generation,
             data,
             memory_bytes,
-            warm_start,
+            warm_start: warm_start.map(|job| job.to_string()),
             idempotency_key,
             fingerprint,
             webhook_url,
@@ -140,10 +149,10 @@ fn repeat(first: JobRecord, fingerprint: Option<String>) -> Result<JobRecord, Pr
 }
 
 /// A model that is missing is the fault of the option that names it.
-pub(super) fn in_warm_start(problem: Problem) -> Problem {
-    match problem.code {
+pub(super) fn in_option(option: &'static str) -> impl Fn(Problem) -> Problem {
+    move |problem| match problem.code {
         Code::ModelNotFound | Code::ModelNotReady => {
-            Problem::new(Code::InvalidOption, format!("`warm_start`: {problem}"))
+            Problem::new(Code::InvalidOption, format!("`{option}`: {problem}"))
         }
         _ => problem,
     }

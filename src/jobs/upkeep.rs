@@ -93,7 +93,7 @@ impl Jobs {
         // An unfinished job keeps all its files, since one of them may be about to become its model.
         files.retain(|file| {
             jobs.get(&file.job).is_none_or(|&(status, claims)| {
-                status.has_ended() && !Blob::needed_by(file.job, status, claims).is_some_and(|blob| file.is(blob))
+                status.has_ended() && !Blob::kept_by(file.job, status, claims).any(|blob| file.is(blob))
             })
         });
         Ok(files)

@@ -66,7 +66,7 @@ impl Upload {
     }
 
     /// Joins the fields of a JSON job to the others.
-    pub(super) fn spec(&mut self, jobs: &Jobs) -> Result<Spec, Problem> {
+    pub(super) fn gather_fields(&mut self, jobs: &Jobs) -> Result<(), Problem> {
         for (name, value) in ingest::envelope(&self.sources()?.data, &jobs.read_limits())?.unwrap_or_default() {
             let (part, content) = match name.as_str() {
                 "validation" => (Part::Validation, json!({ "entries": value })),
@@ -79,7 +79,7 @@ impl Upload {
             io::Write::write_all(&mut self.create(part, jobs)?, content.to_string().as_bytes())?;
         }
         self.webhook_url = jobs.webhook_url(self.fields.shift_remove(WEBHOOK_OPTION))?;
-        Spec::from_fields(std::mem::take(&mut self.fields))
+        Ok(())
     }
 
     /// A digest of what was asked, whatever the order of the parts and the boundary between them.

@@ -171,7 +171,7 @@ impl Jobs {
             }
             _ => self.blobs.discard(&[Blob::Model(lease.job, lease.claim)]).await,
         }
-        if job.is_none_or(|job| job.status.has_ended()) {
+        if job.is_none_or(|job| matches!(job.status, Status::Failed | Status::Canceled)) {
             self.blobs.discard(&[Blob::Upload(lease.job)]).await;
         }
     }

@@ -6,10 +6,11 @@ use ndarray::Axis as Dimension;
 
 use super::posterior::{Beliefs, Caution, Header, Link, Model, Seen};
 use crate::baselines;
-use crate::ingest::{Dataset, Features, Ids};
-use crate::matrix::Table;
+use crate::ingest::{Dataset, Features, Feedback, Ids};
+use crate::matrix::{Observations, Table, Targets};
+use crate::ranking::{self, Catalogue, Earlier, Factorization, MAX_ATTRIBUTES};
 use crate::solver::{
-    self, Basis, FitError, GivenFeatures, Input, Observer, Options, Plan, Side, Solution, Summary, WildValue,
+    self, Basis, FitError, GivenFeatures, Input, Observer, Options, Plan, Side, Solution, Summary, Task, WildValue,
 };
 
 /// Fits a model, on the threads of the current rayon pool. The result does not depend on their number.
@@ -34,52 +35,96 @@ pub fn fit(
     observer: &mut dyn Observer,
 ) -> Result<(Model, Summary), FitError> {
     let (started, plan) = (Instant::now(), Plan::new(options)?);
-    let options = plan.options();
-    check(&data, options)?;
-    let wild_values = plan.screen(&mut data.observations);
-    let warning = wild_values_warning(&wild_values, &data);
-    let warm_start = warm_start.map(|earlier| earlier.as_start(&data, options)).transpose()?;
-    let Dataset {
-        observations,
-        row_ids,
-        column_ids,
-        validation,
-        truth,
-        row_features,
-        column_features,
-        assembly_seconds,
-        ..
-    } = data;
-    let truth = truth.as_ref().map(|truth| (Basis::Truth, truth));
-    let given = |features: Features| GivenFeatures { table: features.table, numeric: features.numeric };
-    let comparison = baselines::prepare(options, &observations);
-    let input = Input {
-        observations,
-        targets: truth.or(validation.as_ref().map(|validation| (Basis::Validation, validation))),
-        features: [row_features.map(given), column_features.map(given)],
-        warm_start,
-        comparison,
-        started,
-    };
-    let (model, mut summary) = assemble(solver::solve(input, &plan, observer)?, [row_ids, column_ids], &plan);
-    summary.warnings.splice(..0, warning);
+    check(&data, plan.options())?;
+    warm_start.map(|earlier| earlier.check_start(&data, plan.options())).transpose()?;
+    let mut warnings = Vec::new();
+    if data.column_features.is_some() && plan.check(data.observations.values(), true).is_err() {
+        data.column_features = None;
+        warnings.push("This model learns nothing from `column_features`, which serve only as attributes.".into());
+    }
+    if data.column_attributes.len() > MAX_ATTRIBUTES {
+        warnings.push(format!("Only the first {MAX_ATTRIBUTES} fields of `column_features` serve as attributes."));
+    }
+    let (catalogue, assembly_seconds) =
+        (Catalogue::new(std::mem::take(&mut data.column_attributes)), data.assembly_seconds);
+    let fit = if plan.options().task == Task::Recommendation { fit_lists } else { fit_entries };
+    let (model, mut summary) = fit(data, &plan, warm_start, started, observer)?;
+    summary.warnings.extend(warnings);
     summary.fit_seconds = assembly_seconds + started.elapsed().as_secs_f64();
-    Ok((model, summary))
+    Ok((Model { catalogue, ..model }, summary))
 }
 
 /// Whether the data suits the options. It is quick.
 pub(crate) fn check(data: &Dataset, options: &Options) -> Result<(), FitError> {
     let plan = Plan::new(options)?;
-    plan.check(data.observations.values(), data.row_features.is_some() || data.column_features.is_some())?;
+    // Any rating is a choice, whatever its sign.
+    let is_rated = options.task == Task::Recommendation && data.feedback() == Feedback::Ratings;
+    plan.check(if is_rated { &[1.0] } else { data.observations.values() }, data.row_features.is_some())?;
     baselines::check(plan.options(), &data.observations)
 }
 
-fn wild_values_warning(wild_values: &[WildValue], data: &Dataset) -> Option<String> {
+fn fit_entries(
+    data: Dataset,
+    plan: &Plan,
+    earlier: Option<&Model>,
+    started: Instant,
+    observer: &mut dyn Observer,
+) -> Result<(Model, Summary), FitError> {
+    let Dataset { mut observations, row_ids, column_ids, validation, truth, row_features, column_features, .. } = data;
+    let (ids, wild_values) = ([row_ids, column_ids], plan.screen(&mut observations));
+    let given = |features: Features| GivenFeatures { table: features.table, numeric: features.numeric };
+    let input = Input {
+        warm_start: earlier.map(|earlier| earlier.as_start(&observations, &earlier.positions(&ids))),
+        comparison: baselines::prepare(plan.options(), &observations),
+        observations,
+        targets: targets(&truth, &validation),
+        features: [row_features.map(given), column_features.map(given)],
+        started,
+    };
+    let solution = solver::solve(input, plan, observer)?;
+    Ok(assemble(Factorization { solution, family: plan.constants(), wild_values }, ids))
+}
+
+fn fit_lists(
+    data: Dataset,
+    plan: &Plan,
+    earlier: Option<&Model>,
+    started: Instant,
+    observer: &mut dyn Observer,
+) -> Result<(Model, Summary), FitError> {
+    let (feedback, ids) = (data.feedback(), [data.row_ids, data.column_ids]);
+    let observations = Observations::Sparse(data.observations.into_sparse());
+    let positions = earlier.map(|earlier| earlier.positions(&ids)).unwrap_or_default();
+    let ratings_start = earlier.map(|earlier| |ratings: &Observations| earlier.as_start(ratings, &positions));
+    let earlier = earlier.zip(ratings_start.as_ref()).and_then(|(model, ratings)| {
+        let unseen = model.unseen_entries(&observations, &positions);
+        Some(Earlier { ranker: model.ranker.as_ref()?, positions: &positions, unseen, ratings })
+    });
+    let input = ranking::Input {
+        entries: observations.into_sparse(),
+        times: data.times,
+        feedback,
+        report: &data.report,
+        features: [data.row_features, data.column_features],
+        targets: targets(&data.truth, &data.validation),
+        earlier,
+        started,
+    };
+    let (ranker, predictor) = ranking::fit(input, plan, observer)?;
+    let (model, summary) = assemble(predictor, ids);
+    Ok((Model { ranker: Some(ranker), ..model }, summary))
+}
+
+fn targets<'a>(truth: &'a Option<Targets>, validation: &'a Option<Targets>) -> Option<(Basis, &'a Targets)> {
+    truth.as_ref().map(|truth| (Basis::Truth, truth)).or(validation.as_ref().map(|given| (Basis::Validation, given)))
+}
+
+fn wild_values_warning(wild_values: &[WildValue], [row_ids, column_ids]: [&Ids; 2]) -> Option<String> {
     const NAMED: usize = 5;
     const ID_LENGTH: usize = 60;
     let id = |ids: &Ids, position: u32| ids.name(position).chars().take(ID_LENGTH).collect::<String>();
     let name = |&WildValue { row, column, value }: &WildValue| {
-        format!("{value} in row {:?}, column {:?}", id(&data.row_ids, row), id(&data.column_ids, column))
+        format!("{value} in row {:?}, column {:?}", id(row_ids, row), id(column_ids, column))
     };
     let named = wild_values.iter().take(NAMED).map(name).collect::<Vec<String>>().join("; ");
     match wild_values.len() {
@@ -90,9 +135,13 @@ fn wild_values_warning(wild_values: &[WildValue], data: &Dataset) -> Option<Stri
     }
 }
 
-fn assemble(solution: Solution, [row_ids, column_ids]: [Ids; 2], plan: &Plan) -> (Model, Summary) {
-    let Solution { state, units, priors, pattern, noise_scales, seen, summary } = solution;
-    let (family, rows) = (plan.constants(), beliefs(state.u, row_ids));
+fn assemble(
+    Factorization { solution, family, wild_values }: Factorization,
+    [row_ids, column_ids]: [Ids; 2],
+) -> (Model, Summary) {
+    let Solution { state, units, priors, pattern, noise_scales, seen, mut summary } = solution;
+    summary.warnings.splice(..0, wild_values_warning(&wild_values, [&row_ids, &column_ids]));
+    let rows = beliefs(state.u, row_ids);
     let link = Link { units, noise: state.noise, channel: state.channel };
     let header = Header { family, link, caution: Caution::new(family, &rows, &state.v), priors };
     let seen = seen.map(|(offsets, columns)| Seen { offsets, columns });

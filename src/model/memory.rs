@@ -2,7 +2,8 @@
 
 use crate::channel::Channel;
 use crate::matrix::{LINE, padded};
-use crate::solver::{Algorithm, BIAS_COLUMNS, Footprint, Options, Plan};
+use crate::ranking::{NEIGHBOURS, example_bytes};
+use crate::solver::{Algorithm, BIAS_COLUMNS, Footprint, Options, Plan, Task};
 
 const NUMBER_BYTES: f64 = 4.0;
 const BYTES_PER_ID: f64 = 160.0;
@@ -24,5 +25,19 @@ pub(crate) fn peak_bytes(rows: usize, columns: usize, entries: usize, options: &
     let copies = if options.algorithm == Algorithm::BigVamp { 1.0 } else { 4.0 };
     let (ids, systems) = (rows as f64 + columns as f64, 96.0 * width * width * rayon::current_num_threads() as f64);
     let numbers = entries as f64 * numbers_per_entry + ids * width * tables;
-    (copies * NUMBER_BYTES * numbers + ids * BYTES_PER_ID + systems + FIXED_BYTES) as u64
+    let lists = if options.task == Task::Recommendation { ranker_bytes(rows, columns, entries, width) } else { 0.0 };
+    (copies * NUMBER_BYTES * numbers + lists + ids * BYTES_PER_ID + systems + FIXED_BYTES) as u64
+}
+
+/// What `recommendation` holds while one of its factorizations runs.
+fn ranker_bytes(rows: usize, columns: usize, entries: usize, width: f64) -> f64 {
+    /// An index, a value and two times, and the mark of the holdout.
+    const LOG_NUMBERS: f64 = 4.25;
+    /// The factors of choices, and those of an earlier model.
+    const TABLES: f64 = 2.0;
+    let ties = columns as f64 * NEIGHBOURS.min(columns) as f64;
+    // A tie is two numbers. Each thread has ten for every item, to count and to walk with.
+    let scratch = 2.0 * ties + 10.0 * columns as f64 * rayon::current_num_threads() as f64;
+    let numbers = LOG_NUMBERS * entries as f64 + TABLES * (rows as f64 + columns as f64) * width + scratch;
+    NUMBER_BYTES * numbers + example_bytes(rows) as f64
 }

@@ -11,6 +11,6 @@ pub(crate) use fit::check;
 pub use fit::fit;
 pub(crate) use memory::peak_bytes;
 pub use posterior::Model;
-pub use query::{Prediction, Query, Recommendations, Recommended, Similar, Subject};
+pub use query::{Event, Prediction, Query, QueryError, Recommendations, Recommended, Similar, Subject};
 
 pub use crate::solver::Axis;

@@ -8,6 +8,7 @@ use serde::{Deserialize, Serialize};
 use crate::channel::Channel;
 use crate::ingest::Ids;
 use crate::matrix::{Sketch, Table};
+use crate::ranking::{Catalogue, Ranker};
 use crate::solver::{Axis, BIAS_COLUMNS, FamilyConstants, LearnedPrior, NoiseScales, PatternRegression, Units};
 
 /// The factors of a matrix with their uncertainty, from [`fit`](crate::fit).
@@ -20,6 +21,9 @@ pub struct Model {
     pub(super) pattern: Option<PatternRegression>,
     /// Without them, every entry has the same noise.
     pub(super) noise_scales: Option<NoiseScales>,
+    /// For `recommendation`: what orders the lists.
+    pub(super) ranker: Option<Ranker>,
+    pub(super) catalogue: Catalogue,
     /// What each column loses in a ranking, once one has needed it.
     pub(super) penalties: OnceLock<Vec<f32>>,
     /// Vᵀ V, once a fold-in has needed it.
@@ -83,6 +87,8 @@ impl Model {
             seen: None,
             pattern: None,
             noise_scales: None,
+            ranker: None,
+            catalogue: Catalogue::default(),
             penalties: OnceLock::new(),
             column_gram: OnceLock::new(),
         }
@@ -113,7 +119,8 @@ impl Model {
                 + 3 * size_of::<f32>() * side.ids.len()
         });
         let seen = self.seen.as_ref().map_or(0, |seen| size_of_val(&seen.offsets[..]) + size_of_val(&seen.columns[..]));
-        sides[0] + sides[1] + seen + self.pattern.as_ref().map_or(0, |pattern| pattern.projection.heap_bytes())
+        let lists = self.ranker.as_ref().map_or(0, Ranker::heap_bytes) + self.catalogue.heap_bytes();
+        sides[0] + sides[1] + seen + lists + self.pattern.as_ref().map_or(0, |pattern| pattern.projection.heap_bytes())
     }
 
     pub(super) fn side(&self, axis: Axis) -> &Beliefs {

@@ -55,12 +55,14 @@ fn tuple(items: &[Value]) -> Value {
 }
 
 fn complete_schemas(schemas: &mut Value) {
-    let (id, number) = (reference("Id"), json!({"type": "number"}));
+    let (id, value) = (reference("Id"), json!({"type": ["number", "string"]}));
     schemas["Id"] = json!({"type": ["string", "integer"], "description": schemas["Id"]["description"]});
     schemas["PredictRequest"]["properties"]["pairs"]["items"] = tuple(&[id.clone(), id.clone()]);
-    schemas["RecommendRequest"]["properties"]["ratings"]["items"] = tuple(&[id, number]);
-    for (request, fields) in [("RecommendRequest", ["user", "ratings"]), ("SimilarRequest", ["item", "user"])] {
-        schemas[request]["anyOf"] = json!(fields.map(|field| json!({"required": [field]})));
+    schemas["RecommendRequest"]["properties"]["ratings"]["items"] = json!({"oneOf": [tuple(&[id.clone(), value]), id]});
+    for (request, fields) in
+        [("RecommendRequest", &["user", "ratings", "users"][..]), ("SimilarRequest", &["item", "user"])]
+    {
+        schemas[request]["anyOf"] = fields.iter().map(|field| json!({"required": [field]})).collect();
     }
     schemas["Spec"] = json!({"type": "object", "description": schemas["Spec"]["description"], "properties": option_schemas(&schemas["Spec"])});
     // `int64` is signed, and a seed is not.
@@ -93,14 +95,15 @@ fn option_schemas(spec: &Value) -> Map<String, Value> {
 
 fn describe_submission(operation: &mut Value, options: Map<String, Value>) {
     let (id, value) = (reference("Id"), json!({"type": ["number", "null"]}));
+    let third = json!({"type": ["number", "string", "null"]});
     let entry =
-        json!({"type": "array", "prefixItems": [id, id, value, {"type": "number"}], "minItems": 2, "maxItems": 4});
+        json!({"type": "array", "prefixItems": [id, id, third, {"type": "number"}], "minItems": 2, "maxItems": 4});
     let entries = |description| json!({"type": "array", "items": entry, "minItems": 1, "description": description});
     let matrix = |description| json!({"type": "array", "items": {"type": "array", "items": value}, "minItems": 1, "description": description});
     let inline = json!({
         "type": "object",
         "properties": {
-            "entries": entries("Each is `[row, column, value]`. A fourth number is its weight, and `implicit` needs no value."),
+            "entries": entries("Each is `[row, column, value]`. A fourth number is its weight. Clicks need no value, and `recommendation` also takes a kind of event in its place."),
             "matrix": matrix("Rows of equal length, with null where a value is missing."),
             "validation": entries("Entries to score on. Past 1 MiB, use a multipart form."),
             "truth": matrix("The noiseless matrix to score on. Past 1 MiB, use a multipart form."),
@@ -113,7 +116,7 @@ fn describe_submission(operation: &mut Value, options: Map<String, Value>) {
     let ratings = json!([["ann", "tea", 5], ["ann", "gin", 1], ["bob", "tea", 4], ["bob", "rum", 2], ["cy", "gin", 5]]);
     operation["requestBody"] = json!({"required": true, "content": {
         "application/json": {"schema": {"allOf": [inline, reference("Spec")], "unevaluatedProperties": false}, "examples": {
-            "ratings": {"value": {"entries": ratings, "publish_as": "shop"}},
+            "ratings": {"value": {"entries": ratings, "task": "recommendation", "publish_as": "shop"}},
             "matrix": {"value": {"matrix": [[1.5, null, 3], [3, 4, null], [null, 2, 3]], "rank": 1, "biases": false}},
         }},
         "multipart/form-data": {
@@ -159,6 +162,10 @@ fn as_text(mut schema: Value) -> Value {
     }
     if let Some(first) = schema["type"].get(0).cloned() {
         schema["type"] = first;
+    }
+    if schema["type"] == "object" {
+        let description = "JSON, or one kind at a time as in `event_weights.view=1`.";
+        return json!({"type": "string", "contentMediaType": "application/json", "description": description});
     }
     if let Some(fields) = schema.as_object_mut() {
         fields.retain(|name, _| !["default", "example", "writeOnly"].contains(&name.as_str()));

@@ -27,6 +27,8 @@ pub enum Task {
     Clustering,
     /// Rank items from clicks or counts, where a missing entry is a weak no.
     Implicit,
+    /// List what each user will choose and like, from ratings, clicks, counts or a log of events.
+    Recommendation,
 }
 
 /// The iteration to run.

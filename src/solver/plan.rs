@@ -18,7 +18,7 @@ impl Plan {
     pub fn new(options: &Options) -> Result<Self, FitError> {
         let options = options.resolved()?;
         let constants = match options.task {
-            Task::Implicit => FamilyConstants::Clicks(Clicks::CONFIDENCE),
+            Task::Implicit | Task::Recommendation => FamilyConstants::Clicks(Clicks::CONFIDENCE),
             _ if options.biases == Some(true) => FamilyConstants::Ratings,
             _ => FamilyConstants::Structured,
         };
@@ -38,7 +38,7 @@ impl Plan {
         let (options, task) = (&self.options, self.options.task);
         match self.constants {
             FamilyConstants::Ratings => Box::new(Ratings { options }),
-            FamilyConstants::Clicks(_) => Box::new(Clicks { options }),
+            FamilyConstants::Clicks(_) => Box::new(Clicks { options, is_blended: task == Task::Recommendation }),
             FamilyConstants::Structured => Box::new(Structured {
                 options,
                 wants_factors: task != Task::Completion,
@@ -103,10 +103,11 @@ impl Options {
             return refuse("rank", "the `magnitude` channel cannot find it; give it".into());
         }
         let conflict = options.needs_the_papers_model();
-        if self.task == Task::Implicit {
+        if matches!(self.task, Task::Implicit | Task::Recommendation) {
+            let name = if self.task == Task::Implicit { "implicit" } else { "recommendation" };
             let is_plain = self.channel == Channel::default() && self.biases != Some(true);
             if let Some(what) = conflict.or((!is_plain).then(|| "a `channel` or `biases`".into())) {
-                return refuse("task", format!("`implicit` has a model of its own, which does not take {what}"));
+                return refuse("task", format!("`{name}` has a model of its own, which does not take {what}"));
             }
         } else if let Some(what) = conflict.as_ref().filter(|_| self.biases == Some(true)) {
             return refuse(

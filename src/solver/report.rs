@@ -41,6 +41,8 @@ pub struct Progress {
 #[serde(rename_all = "snake_case")]
 #[non_exhaustive]
 pub enum Stage {
+    /// For `recommendation`: sweeps over who chose what.
+    Choices,
     /// Sweeps with Gaussian priors.
     Gaussian,
     /// Sweeps that exchange messages with the structured priors.
@@ -112,12 +114,15 @@ pub struct Summary {
     /// With a structured prior: whether its structure was found in the data.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub structure_found: Option<bool>,
-    /// For `implicit`: NDCG@10 on validation or held-back entries.
+    /// For `recommendation` and `implicit`: NDCG@10 on validation or held-back entries.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub ndcg: Option<f64>,
-    /// For `implicit`: recall@10 on the same entries.
+    /// Recall@10 on the same entries.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub recall: Option<f64>,
+    /// For `recommendation`: the share of the items that is in any of the lists that were scored.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub coverage: Option<f64>,
     pub warnings: Vec<String>,
 }
 

@@ -95,6 +95,7 @@ pub(crate) fn solve(input: Input, plan: &Plan, observer: &mut dyn Observer) -> R
         structure_found,
         ndcg: lists.map(|[own, _]| own.ndcg),
         recall: lists.map(|[own, _]| own.recall),
+        coverage: None,
         warnings,
     };
     Ok(Solution { state, units, priors, pattern, noise_scales, seen: problem.data.into_pattern(), summary })

@@ -50,6 +50,13 @@ impl Blob {
         }
     }
 
+    /// That file, and with a model its entries, for `extends`. The first release kept none.
+    pub fn kept_by(job: Uuid, status: Status, claims: i64) -> impl Iterator<Item = Self> {
+        Self::needed_by(job, status, claims)
+            .into_iter()
+            .chain((status == Status::Succeeded).then_some(Self::Upload(job)))
+    }
+
     pub(super) fn name(self) -> String {
         match self {
             Self::Upload(job) => format!("{job}.upload"),

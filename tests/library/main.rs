@@ -7,6 +7,7 @@ mod extremes;
 mod implicit;
 mod planted;
 mod ratings;
+mod recommendation;
 mod serving;
 mod stability;
 mod storage;

@@ -67,6 +67,20 @@ fn a_dropped_file_leads_to_recommendations_and_its_text_stays_text() {
 }
 
 #[test]
+fn the_sample_shop_gives_titled_lists_with_reasons() {
+    let service = Service::start(&[]);
+    let browser = Browser::open(&service.url);
+    browser.press("Try recommendations");
+    browser.sees("#status", "succeeded");
+    browser.sees("#recommended tbody th", " album ");
+    browser.sees("#recommended .because", "item-");
+    browser.sees("#reading", "ratings");
+    assert_eq!((browser.count(".stage.choices"), browser.count("main .warning")), (1, 0));
+    assert_fits_a_phone(&browser);
+    browser.assert_no_errors();
+}
+
+#[test]
 fn a_running_job_is_followed_through_a_restart_and_canceled_by_keyboard() {
     let mut service = Service::start(&["--lease", "1s", "--threads", "1"]);
     let id = service.submit(endless());

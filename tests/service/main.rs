@@ -16,6 +16,7 @@ mod fit;
 mod jobs;
 mod limits;
 mod openapi;
+mod recommendation;
 mod refusals;
 mod replicas;
 mod restores;

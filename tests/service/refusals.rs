@@ -77,7 +77,7 @@ fn a_bad_request_is_refused_by_name() {
         (ask("predict", r#"[[["a", "x"]]]"#), 422, "invalid_option", "object"),
         (ask("predict", r#"{"pairs": [["a", "x"], ["a", 1.5]]}"#), 422, "invalid_option", "`pairs[1][1]`"),
         (ask("recommend", r#"{"user": "a", "exlude": []}"#), 422, "invalid_option", "did you mean `exclude`"),
-        (ask("recommend", r#"{"user": "a", "ratings": []}"#), 422, "invalid_option", "either"),
+        (ask("recommend", r#"{"user": "a", "ratings": [["x", 1]]}"#), 422, "invalid_option", "either"),
         (ask("recommend", r#"{"ratings": [["x", 1e300]]}"#), 422, "invalid_data", "`ratings[0]`"),
         (ask("recommend", r#"{"user": "a", "n": 2000000}"#), 413, "too_large", "`n`"),
         (ask("similar", "{}"), 422, "invalid_option", "either"),

@@ -46,7 +46,7 @@ fn a_backup_comes_back_over_a_crashed_service() {
         let factors = service.text("/v1/models/shop/factors/u");
         let [running, waiting] = [endless(), json!({"entries": tiny()})].map(|job| service.submit(job));
         service.wait(&running, "running");
-        assert!(store.run(&["backup", text(&backup)]).contains("3 jobs and 3 files"));
+        assert!(store.run(&["backup", text(&backup)]).contains("3 jobs and 4 files"));
         assert!(store.refusal(&["backup", text(&backup)]).contains("exists already"));
 
         body(service.delete(&format!("/v1/jobs/{running}")));

@@ -16,7 +16,9 @@ fn only_unnamed_jobs_expire() {
     eventually("the expiry", || {
         (service.get(&format!("/v1/jobs/{unnamed}")).send().unwrap().status() == 404).then_some(())
     });
-    eventually("its files to go", || (store.files() == [format!("{named}.1.model")]).then_some(()));
+    eventually("its files to go", || {
+        (store.files() == [format!("{named}.1.model"), format!("{named}.upload")]).then_some(())
+    });
 }
 
 #[test]
@@ -27,20 +29,19 @@ fn the_sweep_takes_only_old_files_that_no_job_has_needed_for_the_stated_time() {
     service.kill();
     let folder = store.files_folder();
     let [old, young] = [(); 2].map(|()| format!("{}.upload", uuid::Uuid::now_v7()));
-    for name in [&old, &format!("{id}.2.model"), &format!("{id}.1.model"), "notes.txt"] {
+    for name in [&old, &format!("{id}.2.model"), &format!("{id}.1.model"), &format!("{id}.upload"), "notes.txt"] {
         let file = File::options().create(true).append(true).open(folder.join(name)).unwrap();
         file.set_modified(SystemTime::now() - Duration::from_secs(7200)).unwrap();
     }
     fs::write(folder.join(&young), "").unwrap();
-    fs::remove_file(folder.join(format!("{id}.upload"))).ok();
 
     service.restart();
     eventually("the listing", || (service.metric("bigvamp_orphaned_files") == 2.0).then_some(()));
-    assert_eq!(store.files().len(), 5);
+    assert_eq!(store.files().len(), 6);
 
     let _impatient = store.replica(&["--keep-orphans", "1ms"]);
-    eventually("the sweep", || (store.files().len() <= 3).then_some(()));
-    assert_eq!(store.files(), [format!("{id}.1.model"), young, "notes.txt".into()]);
+    eventually("the sweep", || (store.files().len() <= 4).then_some(()));
+    assert_eq!(store.files(), [format!("{id}.1.model"), format!("{id}.upload"), young, "notes.txt".into()]);
 }
 
 #[test]

@@ -8,8 +8,8 @@ use crate::jobs::{Problem, fields};
 /// An option, the name of its value, and its help.
 type Flag = (&'static str, &'static str, &'static str);
 
-const MODEL: [Flag; 14] = [
-    ("task", "TASK", "completion, factorization, clustering or implicit [default: completion]"),
+const MODEL: [Flag; 15] = [
+    ("task", "TASK", "recommendation, completion, implicit, factorization or clustering [default: completion]"),
     ("rank", "N", "The number of factors [default: chosen from the data]"),
     ("biases", "BOOL", "true for the ratings model, false for Y ≈ U Vᵀ [default: by task and priors]"),
     (
@@ -26,11 +26,12 @@ const MODEL: [Flag; 14] = [
     ("tolerance", "SHARE", "Stop once an iteration changes less than this; 0 never stops early [default: automatic]"),
     ("timeout_seconds", "SECONDS", "Stop after this long, and keep the model as it stands"),
     ("seed", "N", "The seed of the random start [default: 0]"),
+    ("extends", "MODEL", "With --server: add these entries to the data of a name or job id, and take over its options"),
     ("warm_start", "MODEL", "Start from the folder of an earlier fit, or with --server from a name or job id"),
     ("publish_as", "NAME", "With --server: point this name at the model when it succeeds"),
 ];
 
-const READING: [Flag; 13] = [
+const READING: [Flag; 17] = [
     ("format", "FORMAT", "csv, json, npy, npz, mtx or parquet"),
     ("layout", "LAYOUT", "What a line is: triples (an entry), grid (a row) or edges (an edge of a graph)"),
     ("header", "BOOL", "Whether the first line names the columns"),
@@ -43,7 +44,11 @@ const READING: [Flag; 13] = [
     ("column_field", "FIELD", "The field with the column ids"),
     ("value_field", "FIELD", "The field with the values"),
     ("weight_field", "FIELD", "The field with each entry's weight"),
-    ("duplicates", "RULE", "last, mean, sum or reject [default: last, or sum for implicit]"),
+    ("time_field", "FIELD", "For recommendation: the field with each line's time"),
+    ("event_field", "FIELD", "For recommendation: the field with each line's kind of event"),
+    ("event_weights", "JSON", "What each kind counts for, such as '{\"view\": 1, \"purchase\": 5, \"dislike\": -1}'"),
+    ("feedback", "KIND", "For recommendation: what the values are: ratings, counts, clicks or events"),
+    ("duplicates", "RULE", "last, mean, sum or reject [default: last, or sum for clicks, counts and events]"),
 ];
 
 /// The options that were given, with their text.

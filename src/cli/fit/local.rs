@@ -37,8 +37,10 @@ pub(super) async fn fit(
             fields::add(&mut fields, &name, value)?;
         }
         let spec = Spec::from_fields(fields)?;
-        if spec.publish_as.is_some() {
-            return Err(Failure::new("invalid_option", "`publish_as` names a model on a server; add --server"));
+        if let Some(option) =
+            spec.publish_as.as_ref().map(|_| "publish_as").or(spec.extends.as_ref().map(|_| "extends"))
+        {
+            return Err(Failure::new("invalid_option", format!("`{option}` names a model on a server; add --server")));
         }
         let warm_start = spec.warm_start.as_deref().map(|path| load(path.as_ref())).transpose()?;
         let data = Dataset::from_files(&sources, &spec.reading, spec.options.task).map_err(unread)?;

@@ -26,6 +26,7 @@ use crate::ingest::Sources;
 
 const AFTER_HELP: &str = "\
 Examples:
+  bigvamp fit events.csv --task recommendation
   bigvamp fit ratings.csv
   bigvamp fit train.csv --validation test.csv --column-features movies.csv --out model
   bigvamp fit plays.tsv.gz --task implicit --json | jq .result.ndcg

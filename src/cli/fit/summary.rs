@@ -36,7 +36,11 @@ pub(super) fn describe(job: &Value) -> String {
     ));
     let scores = SCORES.iter().filter(|(name, _)| result[name].is_number()).take(2);
     let scores: Vec<_> = scores.map(|(name, label)| format!("{label} {}", figure(&result[name]))).collect();
-    lines.push(("Score", format!("{} ({})", scores.join(", "), text(&result["nrmse_basis"]))));
+    let basis = match ["truth", "validation"].into_iter().find(|part| data[part].is_object()) {
+        _ if result["ndcg"].is_null() => text(&result["nrmse_basis"]),
+        given => given.unwrap_or("holdout").into(),
+    };
+    lines.push(("Score", format!("{} ({basis})", scores.join(", "))));
     let (baseline, name) = (&result["baseline"], text(&result["baseline"]["name"]));
     let score = SCORES.iter().find(|(field, _)| baseline[field].is_number());
     lines.extend(score.map(|(field, label)| ("Baseline", format!("{label} {} ({name})", figure(&baseline[field])))));
@@ -49,11 +53,12 @@ pub(super) fn describe(job: &Value) -> String {
 
 fn reading(data: &Value) -> String {
     let mut parts = vec![format!("{} {}", text(&data["format"]), text(&data["layout"]))];
-    for role in ["row", "column", "value", "weight"] {
+    for role in ["row", "column", "value", "weight", "time", "event"] {
         if data["fields"][role].is_string() {
             parts.push(format!("{role} \"{}\"", text(&data["fields"][role])));
         }
     }
+    parts.extend(data["feedback"].is_string().then(|| format!("holding {}", text(&data["feedback"]))));
     parts.join(", ")
 }
 

@@ -2,7 +2,7 @@
 
 use foldhash::HashMap;
 
-use crate::ingest::table::{Cell, Decimal, simplified};
+use crate::ingest::table::{Cell, Decimal, narrow, simplified};
 
 /// The most categories kept from one field, the commonest first.
 const MAX_LEVELS: usize = 256;
@@ -18,44 +18,56 @@ pub(super) struct Encoded {
 
 /// The field as a number, a year or categories, or else the reason why it is of no use.
 pub(super) fn encode(name: Option<&str>, cells: &[Cell<'_>]) -> Result<Encoded, &'static str> {
-    let filled: Vec<_> =
-        cells.iter().enumerate().filter(|(_, cell)| !cell.is_missing() && !cell.text().is_empty()).collect();
-    let name =
-        name.map(|name| (simplified(name), name.ends_with("Id") || name.ends_with("ID") || name.ends_with("_id")));
-    if name.as_ref().is_some_and(|(name, _)| matches!(name.as_str(), "" | "unnamed0" | "indexlevel0"))
-        && !filled.is_empty()
-    {
+    let filled: Vec<_> = filled(cells).collect();
+    if name.is_some_and(|name| matches!(&*simplified(name), "" | "unnamed0" | "indexlevel0")) && !filled.is_empty() {
         return Err("an index");
     }
     let Some((_, first)) = filled.first() else { return Err("empty, or nested") };
     if filled.len() == cells.len() && filled.iter().all(|(_, cell)| cell == first) {
         return Err("the same on every line");
     }
-    let decimal = Decimal::detect(cells.iter());
-    // Postcodes and the ids of other things only look like numbers.
-    let is_named_code = name.is_some_and(|(name, is_id)| is_id || name.ends_with("code") || name == "zip");
-    let is_code =
-        |cell: &Cell<'_>| matches!(cell, Cell::Text(text) if matches!(text.as_bytes(), [b'0', b'0'..=b'9', ..]));
-    let may_be_number = !is_named_code && !filled.iter().any(|(_, cell)| is_code(cell));
-    let number = |cell: &Cell<'_>| cell.value(decimal).ok().filter(|_| may_be_number);
-    scalar(&filled, "a number", number)
-        .or_else(|| scalar(&filled, "a date, as its year", |cell| year(&cell.text())))
-        .map_or_else(|| categories(&filled), Ok)
+    let scalar = |found: Vec<(usize, f64)>, kind: &str| {
+        let description = match filled.len() - found.len() {
+            0 => kind.into(),
+            others => format!("{kind}; {others} other cell(s) count as unknown"),
+        };
+        let values = found.into_iter().map(|(line, number)| (line, 0, number as f32)).collect();
+        Encoded { levels: None, values, description }
+    };
+    let years = || Some(scalar(most_of(cells, |cell| year(&cell.text()))?, "a date, as its year"));
+    numbers(name, cells).map(|found| scalar(found, "a number")).or_else(years).map_or_else(|| categories(&filled), Ok)
 }
 
-/// The field as one number, if nine in ten of its cells give one.
-fn scalar(filled: &[(usize, &Cell<'_>)], kind: &str, read: impl Fn(&Cell<'_>) -> Option<f32>) -> Option<Encoded> {
-    let values: Vec<_> = filled.iter().filter_map(|&(line, cell)| Some((line, 0, read(cell)?))).collect();
-    let description = match filled.len() - values.len() {
-        0 => kind.into(),
-        others if others * 10 <= filled.len() => format!("{kind}; {others} other cell(s) count as unknown"),
-        _ => return None,
-    };
-    Some(Encoded { levels: None, values, description })
+fn filled<'c, 'a>(cells: &'c [Cell<'a>]) -> impl Iterator<Item = (usize, &'c Cell<'a>)> {
+    cells.iter().enumerate().filter(|(_, cell)| !cell.is_missing() && !cell.text().is_empty())
+}
+
+/// The lines with a number, and their numbers, if the field is one of numbers.
+pub(super) fn numbers(name: Option<&str>, cells: &[Cell<'_>]) -> Option<Vec<(usize, f64)>> {
+    // Postcodes and the ids of other things only look like numbers.
+    let is_named_code = name.is_some_and(|name| {
+        ["Id", "ID", "_id"].iter().any(|end| name.ends_with(end))
+            || simplified(name).ends_with("code")
+            || simplified(name) == "zip"
+    });
+    let is_code =
+        |cell: &Cell<'_>| matches!(cell, Cell::Text(text) if matches!(text.as_bytes(), [b'0', b'0'..=b'9', ..]));
+    if is_named_code || cells.iter().any(is_code) {
+        return None;
+    }
+    let decimal = Decimal::detect(cells.iter());
+    most_of(cells, |cell| cell.number(decimal).filter(|&number| narrow(number).is_ok()))
+}
+
+/// What `read` gives for each line, if it gives something for nine in ten of the filled ones.
+fn most_of(cells: &[Cell<'_>], read: impl Fn(&Cell<'_>) -> Option<f64>) -> Option<Vec<(usize, f64)>> {
+    let found: Vec<_> = filled(cells).filter_map(|(line, cell)| Some((line, read(cell)?))).collect();
+    let count = filled(cells).count();
+    (count > 0 && (count - found.len()) * 10 <= count).then_some(found)
 }
 
 /// The year of a date such as `2024-01-31`, `1/31/2024` or `31-Jan-2024`.
-fn year(text: &str) -> Option<f32> {
+fn year(text: &str) -> Option<f64> {
     let parts: Vec<_> = text.split(['-', '/', '.', ' ', ',', 'T']).filter(|part| !part.is_empty()).take(3).collect();
     let is_month =
         |part: &str| part.len() <= 9 && MONTHS.iter().any(|month| part.to_ascii_lowercase().starts_with(month));
@@ -65,7 +77,7 @@ fn year(text: &str) -> Option<f32> {
     let as_year = |year: &str, rest: [&str; 2]| {
         year.parse::<u16>().ok().filter(|_| year.len() == 4 && rest.into_iter().all(is_day_or_month))
     };
-    as_year(first, [second, third]).or_else(|| as_year(third, [first, second])).map(f32::from)
+    as_year(first, [second, third]).or_else(|| as_year(third, [first, second])).map(f64::from)
 }
 
 fn categories(filled: &[(usize, &Cell<'_>)]) -> Result<Encoded, &'static str> {

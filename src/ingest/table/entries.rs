@@ -3,6 +3,7 @@
 use std::borrow::Cow;
 
 use crate::ingest::ids::plain_number;
+use crate::ingest::log::{Events, MAX_KINDS, Moment, Moments};
 use crate::ingest::parsed::{Cells, Parsed};
 use crate::ingest::{DataReport, Ids, Layout, Limits, ReadError};
 use crate::matrix::Triples;
@@ -10,6 +11,8 @@ use crate::matrix::Triples;
 /// Integer ids below this are looked up in an array, which takes 32 MB at most. Others are hashed.
 const SMALL_IDS: u32 = 1 << 23;
 const UNSEEN: u32 = u32::MAX;
+/// A kind of event is told by this many bytes of its name.
+const KIND_BYTES: usize = 100;
 
 /// An id that came as an integer is not spelled out for every entry.
 #[derive(Debug)]
@@ -25,6 +28,8 @@ pub(crate) struct Entry<'a> {
     pub column: Id<'a>,
     pub value: f32,
     pub weight: Option<f32>,
+    pub time: Option<Moment>,
+    pub kind: Option<Cow<'a, str>>,
 }
 
 /// The ids of one side of a batch. A key is a small integer id itself, or [`SMALL_IDS`] plus a position in `names`.
@@ -56,6 +61,9 @@ pub(crate) struct Batch {
     columns: Keys,
     values: Vec<f32>,
     weights: Vec<f32>,
+    times: Moments,
+    kind_names: Ids,
+    kinds: Vec<u32>,
     missing: usize,
 }
 
@@ -76,6 +84,8 @@ impl Batch {
         self.columns.push(&entry.column);
         self.values.push(entry.value);
         self.weights.extend(entry.weight);
+        entry.time.into_iter().for_each(|time| self.times.push(time));
+        self.kinds.extend(entry.kind.map(|kind| self.kind_names.intern(&kind[..kind.floor_char_boundary(KIND_BYTES)])));
     }
 
     /// Adds an entry without a weight, if both ids are small.
@@ -129,6 +139,9 @@ pub(crate) struct Entries {
     rows: Numbering,
     columns: Numbering,
     triples: Triples,
+    times: Moments,
+    kind_names: Ids,
+    kinds: Vec<u8>,
     missing: usize,
 }
 
@@ -141,15 +154,32 @@ impl Entries {
             self.triples.weights.get_or_insert_default().extend_from_slice(&batch.weights);
         }
         self.missing += batch.missing;
+        self.times.append(&batch.times);
+        self.append_kinds(batch)?;
         let (rows, columns) = (&self.rows.ids, &self.columns.ids);
         limits.check_shape(rows.len() as u64, columns.len() as u64)?;
         let weight_bytes = self.triples.weights.as_ref().map_or(0, |weights| size_of_val(weights.as_slice()));
-        limits.check_entries(self.triples.values.len() as u64, rows.heap_bytes() + columns.heap_bytes() + weight_bytes)
+        let (count, is_log) = (self.triples.values.len(), !self.times.is_empty() || !self.kinds.is_empty());
+        let log_bytes = if is_log { Events::LINE_BYTES * count } else { 0 };
+        limits.check_entries(count as u64, rows.heap_bytes() + columns.heap_bytes() + weight_bytes + log_bytes)
+    }
+
+    fn append_kinds(&mut self, batch: &Batch) -> Result<(), ReadError> {
+        let kinds: Vec<u32> = batch.kind_names.iter().map(|name| self.kind_names.intern(&name)).collect();
+        if self.kind_names.len() > MAX_KINDS {
+            return Err(ReadError::Invalid(format!(
+                "there are more than {MAX_KINDS} kinds of event; name the field that has them with `event_field`"
+            )));
+        }
+        self.kinds.extend(batch.kinds.iter().map(|&kind| kinds[kind as usize] as u8));
+        Ok(())
     }
 
     pub fn finish(self, report: &mut DataReport) -> Parsed {
         report.layout = Some(Layout::Triples);
         report.missing += self.missing;
-        Parsed { cells: Cells::List(self.triples), row_ids: self.rows.ids, column_ids: self.columns.ids }
+        let kinds = (!self.kinds.is_empty()).then_some((self.kind_names, self.kinds));
+        let events = Events { seconds: self.times.finish(&mut report.warnings), kinds };
+        Parsed { cells: Cells::List(self.triples), events, row_ids: self.rows.ids, column_ids: self.columns.ids }
     }
 }

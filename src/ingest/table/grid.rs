@@ -3,6 +3,7 @@
 use ndarray::Array2;
 
 use super::{Cell, Decimal, excerpt};
+use crate::ingest::log::Events;
 use crate::ingest::parsed::{Cells, Parsed};
 use crate::ingest::{DataReport, Ids, Layout, Limits, ReadError};
 
@@ -68,7 +69,7 @@ impl Grid {
         report.row_labels = Some(self.has_row_labels());
         let values = Array2::from_shape_vec((self.rows, self.column_ids.len()), self.values).expect("rows are full");
         let row_ids = self.row_labels.map_or_else(|| Ids::numbered(self.rows), |(_, ids)| ids);
-        Parsed { cells: Cells::Grid(values), row_ids, column_ids: self.column_ids }
+        Parsed { cells: Cells::Grid(values), events: Events::default(), row_ids, column_ids: self.column_ids }
     }
 }
 

@@ -2,6 +2,7 @@
 
 mod cell;
 mod entries;
+mod fields;
 mod grid;
 mod layout;
 mod names;
@@ -14,7 +15,9 @@ pub(super) use cell::{Cell, excerpt};
 pub(super) use entries::{Batch, Entries, Entry, Id};
 pub(super) use grid::Grid;
 pub(super) use layout::{choose_layout, label_column};
-pub(super) use names::{field_label, is_id_name, is_index_name, is_source_name, names_both_ids, simplified};
+pub(super) use names::{
+    field_label, is_count_name, is_id_name, is_index_name, is_rating_name, is_source_name, names_both_ids, simplified,
+};
 pub(super) use number::{Decimal, narrow};
 pub(super) use profile::Profile;
 pub(super) use roles::Roles;

@@ -14,6 +14,12 @@ pub(super) const WEIGHT_NAMES: &str = "weight weights sampleweight confidence";
 /// Fields that are never taken for want of a better one.
 pub(super) const BYSTANDER_NAMES: &str =
     "timestamp time ts date datetime createdat updatedat unnamed0 index indexlevel0";
+const TIME_NAMES: &str = "timestamp time ts date datetime createdat updatedat eventtime eventtimestamp eventdate \
+                          unixtime unixreviewtime epoch occurredat";
+const EVENT_NAMES: &str = "event eventtype eventname eventkind action actiontype behavior behaviortype behaviour \
+                           behaviourtype interaction interactiontype activity activitytype";
+/// How the names of counts end. A field called `weight` is the value only in lists of edges and play counts.
+const COUNT_ENDINGS: &str = "count counts plays clicks views quantity qty weight hours minutes seconds duration";
 
 /// What may follow a word of those lists.
 const ID_ENDINGS: &[&str] = &["", "id", "idx", "index", "key"];
@@ -40,6 +46,27 @@ pub(super) fn preference(list: &str, name: &str) -> Option<(usize, usize)> {
 pub(crate) fn is_id_name(name: &str) -> bool {
     let lists = [ROW_NAMES, COLUMN_NAMES, SOURCE_NAMES, TARGET_NAMES];
     simplified(name) == "id" || lists.iter().any(|list| preference(list, name).is_some())
+}
+
+/// A name as [`simplified`], without RecBole's type in `timestamp:float`.
+fn untyped(name: &str) -> String {
+    simplified(name.split(':').next().unwrap_or(name))
+}
+
+pub(super) fn is_time_name(name: &str) -> bool {
+    TIME_NAMES.split(' ').any(|word| word == untyped(name))
+}
+
+pub(super) fn is_event_name(name: &str) -> bool {
+    EVENT_NAMES.split(' ').any(|word| word == untyped(name))
+}
+
+pub(crate) fn is_rating_name(name: &str) -> bool {
+    ["rating", "ratings", "stars", "overall"].iter().any(|end| untyped(name).ends_with(end))
+}
+
+pub(crate) fn is_count_name(name: &str) -> bool {
+    COUNT_ENDINGS.split(' ').any(|end| untyped(name).ends_with(end))
 }
 
 /// Whether a name is one for the start of an edge, like `FromNodeId`.

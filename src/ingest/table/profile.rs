@@ -1,11 +1,15 @@
 //! What the first lines of a table say about each column.
 
-use foldhash::HashSet;
+use foldhash::HashMap;
 
 use super::Cell;
+use crate::ingest::log::{Moment, is_usual_kind};
 
 /// Seconds since 1970 have been above this since 1973, and counts and ratings are not.
 const LEAST_TIMESTAMP: f64 = 1e8;
+
+/// A field with more distinct values than this in its first lines does not hold kinds of event.
+const MOST_KINDS_AT_FIRST: usize = 64;
 
 /// Counts of the kinds of cell in one column.
 #[derive(Debug, Clone, Default)]
@@ -21,6 +25,10 @@ pub(crate) struct Profile {
     pub words: usize,
     /// Words that are dates with a time of day.
     pub times: usize,
+    /// Words that can be read as dates, with a time of day or without.
+    pub dates: usize,
+    /// Words like `view` and `purchase`.
+    pub usual_kinds: usize,
     pub distinct: usize,
     pub least: f64,
     pub greatest: f64,
@@ -35,14 +43,15 @@ impl Profile {
 
     pub fn of<'a>(cells: impl Iterator<Item = &'a Cell<'a>>) -> Self {
         let mut profile = Self { least: f64::INFINITY, greatest: f64::NEG_INFINITY, ascends: true, ..Self::default() };
-        let mut seen = HashSet::default();
+        let mut seen = HashMap::<_, usize>::default();
         for cell in cells {
             profile.cells += 1;
             profile.empty += usize::from(cell.is_empty());
-            seen.insert(cell.text());
+            *seen.entry(cell.text()).or_default() += 1;
             let Some(number) = cell.any_number() else {
                 profile.words += usize::from(!cell.is_missing());
                 profile.times += usize::from(cell.is_time());
+                profile.dates += usize::from(Moment::of(cell).is_known());
                 continue;
             };
             let is_whole = number.fract() == 0.0;
@@ -52,6 +61,9 @@ impl Profile {
             profile.ascends &= number >= profile.greatest;
             profile.least = profile.least.min(number);
             profile.greatest = profile.greatest.max(number);
+        }
+        if profile.is_text() && seen.len() <= MOST_KINDS_AT_FIRST {
+            profile.usual_kinds = seen.iter().filter(|(text, _)| is_usual_kind(text)).map(|(_, count)| count).sum();
         }
         Self { distinct: seen.len(), ..profile }
     }
@@ -83,6 +95,14 @@ impl Profile {
     /// Whether the column holds integers that were saved as floats.
     pub fn is_pointed(&self) -> bool {
         self.pointed > 0 && self.pointed + self.empty == self.cells
+    }
+
+    pub fn could_be_times(&self) -> bool {
+        self.is_numeric() || self.is_text() && self.dates * 10 >= self.words * 9
+    }
+
+    pub fn could_be_kinds(&self) -> bool {
+        !self.is_empty() && self.distinct <= MOST_KINDS_AT_FIRST
     }
 
     pub fn could_be_values(&self) -> bool {

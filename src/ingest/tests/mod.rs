@@ -1,12 +1,15 @@
 //! Whole files, from their bytes to the dataset.
 
 mod exports;
+mod extension;
 mod files;
 mod fuzz;
 mod json;
 mod limits;
+mod logs;
 mod matrices;
 mod side_files;
+mod stored;
 mod tables;
 
 use serde_json::{Value, json};
@@ -14,7 +17,16 @@ use serde_json::{Value, json};
 use super::{Dataset, Limits, ReadError, ReadOptions, Sources, read};
 
 /// A job's files and options. `task` may stand among the options.
-fn read_parts(parts: &[(&str, &[u8])], mut options: Value, limits: &Limits) -> Result<Dataset, ReadError> {
+fn read_parts(parts: &[(&str, &[u8])], options: Value, limits: &Limits) -> Result<Dataset, ReadError> {
+    read_onto(None, parts, options, limits)
+}
+
+fn read_onto(
+    earlier: Option<Dataset>,
+    parts: &[(&str, &[u8])],
+    mut options: Value,
+    limits: &Limits,
+) -> Result<Dataset, ReadError> {
     let folder = tempfile::tempdir().unwrap();
     let save = |wanted: &str| {
         let (name, bytes) = parts.iter().find(|(name, _)| *name == wanted)?;
@@ -29,7 +41,7 @@ fn read_parts(parts: &[(&str, &[u8])], mut options: Value, limits: &Limits) -> R
         column_features: save("column_features"),
     };
     let task = options.as_object_mut().unwrap().remove("task").map(|task| serde_json::from_value(task).unwrap());
-    read(&sources, &serde_json::from_value::<ReadOptions>(options).unwrap(), task.unwrap_or_default(), limits)
+    read(&sources, &serde_json::from_value::<ReadOptions>(options).unwrap(), task.unwrap_or_default(), earlier, limits)
 }
 
 fn try_read(bytes: impl AsRef<[u8]>, options: Value) -> Result<Dataset, ReadError> {

@@ -1,5 +1,6 @@
 use super::files::floats;
 use super::*;
+use crate::ingest::Attribute;
 use crate::matrix::Targets;
 
 const DATA: &[u8] = b"user,item,rating\na,1,5\na,2,3\nb,3,4\n";
@@ -9,7 +10,7 @@ fn with_part(name: &str, bytes: impl AsRef<[u8]>) -> Result<Dataset, ReadError> 
 }
 
 /// Each id's features, as `id: name=value …`.
-fn described(data: &Dataset) -> Vec<String> {
+pub(super) fn described(data: &Dataset) -> Vec<String> {
     let features = data.column_features.as_ref().unwrap();
     let line = |(at, id)| {
         let span = features.table.span(at);
@@ -77,17 +78,25 @@ fn the_ids_of_features_are_found_beside_an_index_or_as_floats() {
 }
 
 #[test]
-fn a_stored_dataset_is_the_same_and_a_cut_one_is_an_error() {
-    let parts = [("data", DATA), ("validation", b"b,1,2.5\n"), ("row_features", b"id,age\na,30\nc,40\n")];
-    for data in [read_parts(&parts, json!({}), &Limits::default()).unwrap(), dataset(floats("1, 2", &[1.0, 2.0]))] {
-        let mut stored = Vec::new();
-        data.write_to(&mut stored).unwrap();
-        let loaded = Dataset::read_from(stored.as_slice()).unwrap();
-        assert_eq!(
-            (cells(&loaded), &loaded.validation, &loaded.row_features),
-            (cells(&data), &data.validation, &data.row_features)
-        );
-        assert_eq!(loaded.report, data.report);
-        assert!((0..stored.len()).all(|length| Dataset::read_from(&stored[..length]).is_err()));
-    }
+fn attributes_keep_what_the_file_said() {
+    let text =
+        "id,title,ean,price,tag,sale\n1,\"A, The\",007,2.5,x,true\n2,None,12,,y,false\n1,\"A, The\",007,3,z,true\n";
+    let data = with_part("column_features", text).unwrap();
+    let line = |id: u32| -> Vec<String> {
+        let value = |field: &Attribute| field.text(id).or(field.number(id).map(|number| format!("#{number}")));
+        data.column_attributes.iter().map(|field| value(field).unwrap_or_default()).collect()
+    };
+    assert_eq!(
+        [0, 1, 2].map(line),
+        [["A, The", "007", "#3", "x|z", "true"], ["None", "12", "", "y", "false"], [""; 5]]
+    );
+}
+
+#[test]
+fn titles_alone_serve_items_but_not_users() {
+    let data = with_part("column_features", "item,title\n1,A\n2,B\n").unwrap();
+    assert_eq!((data.column_features, data.column_attributes[0].text(1)), (None, Some("B".into())));
+    assert!(data.report.warnings[0].contains("serve only as attributes"));
+    let error = with_part("row_features", "user,name\na,Ann\nb,Bob\n").unwrap_err().to_string();
+    assert!(error.contains("no field beside the ids"), "{error}");
 }

@@ -79,8 +79,8 @@ impl TriplesParser<'_> {
     }
 
     fn parse_block(&self, text: &str) -> ParsedBlock {
-        let Roles { ids, value, weight, pointed_ids } = self.roles;
-        let may_be_plain = (ids, value, weight, pointed_ids) == ([0, 1], Some(2), None, [false; 2]);
+        let Roles { ids, value, weight, time, event, pointed_ids } = self.roles;
+        let may_be_plain = (ids, value, weight.or(time).or(event), pointed_ids) == ([0, 1], Some(2), None, [false; 2]);
         let (mut block, mut lines, mut cells) = (ParsedBlock::default(), Lines::new(text, self.delimiter), Vec::new());
         block.batch = Batch::with_capacity(memchr::memchr_iter(b'\n', text.as_bytes()).count() + 1);
         while block.error.is_none() {
@@ -216,7 +216,7 @@ mod tests {
             line in "[0-9]{1,8};[0-9]{1,8};-?[0-9]{0,9}([.,][0-9]{0,10})?(e-?[0-9]{1,2})?(;[0-9a-c. ]{0,3}){0,2}\r?\n{8}",
             decimal in prop::sample::select(&[Decimal::Point, Decimal::Comma, Decimal::Either]),
         ) {
-            let roles = Roles { ids: [0, 1], value: Some(2), weight: None, pointed_ids: [false; 2] };
+            let roles = Roles { ids: [0, 1], value: Some(2), weight: None, time: None, event: None, pointed_ids: [false; 2] };
             let parser = TriplesParser { delimiter: Delimiter::Byte(b';'), decimal, roles, names: None, width: 4 };
             let mut fast = Batch::default();
             if let Some(length) = parser.plain_line(line.as_bytes(), &mut fast) {

@@ -11,6 +11,7 @@ use super::parts::{
 use super::sections::{self, Frame, Need};
 use crate::ingest::binary::{read_json, write_json};
 use crate::model::posterior::{Header, Model};
+use crate::ranking::{Catalogue, Ranker};
 
 pub(super) fn write(model: &Model, output: &mut dyn Write) -> io::Result<()> {
     sections::write(output, "header", Need::Required, |mut output| write_json(&mut output, &model.header))?;
@@ -24,6 +25,12 @@ pub(super) fn write(model: &Model, output: &mut dyn Write) -> io::Result<()> {
     }
     if let Some(scales) = &model.noise_scales {
         sections::write(output, "noise scales", Need::Optional, |output| write_noise_scales(output, scales))?;
+    }
+    if let Some(ranker) = &model.ranker {
+        sections::write(output, "ranker", Need::Required, |mut output| ranker.write_to(&mut output))?;
+    }
+    if !model.catalogue.is_empty() {
+        sections::write(output, "attributes", Need::Optional, |mut output| model.catalogue.write_to(&mut output))?;
     }
     sections::finish(output)
 }
@@ -41,6 +48,8 @@ pub(super) fn read(input: &mut dyn Read) -> io::Result<Model> {
             "noise scales" => {
                 model.noise_scales = Some(frame.read(input, |input| read_noise_scales(input, shape.0, shape.1))?);
             }
+            "ranker" => model.ranker = Some(frame.read(input, |input| Ranker::read_from(input, shape))?),
+            "attributes" => model.catalogue = frame.read(input, |input| Catalogue::read_from(input))?,
             _ => frame.skip(input)?,
         }
     }

@@ -1,12 +1,16 @@
 //! What a model can be asked.
 
+mod by_blend;
+mod by_estimate;
 mod caution;
 mod export;
 mod predict;
 mod recommend;
+mod request;
 mod search;
 mod similar;
 
 pub use predict::Prediction;
-pub use recommend::{Query, Recommendations, Recommended, Subject};
+pub use recommend::{Recommendations, Recommended};
+pub use request::{Event, Query, QueryError, Subject};
 pub use similar::Similar;

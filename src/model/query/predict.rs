@@ -5,7 +5,10 @@ use utoipa::ToSchema;
 
 use crate::matrix::kernels::dot;
 use crate::model::posterior::Model;
-use crate::solver::{Axis, product_variance};
+use crate::solver::{Axis, NewRow, product_variance};
+
+/// A row's means and variances, and what its noise is multiplied by.
+type User<'a> = ((&'a [f32], &'a [f32]), f64);
 
 /// What a new observation of one entry is expected to be.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, ToSchema)]
@@ -23,9 +26,22 @@ impl Model {
     /// Predicts one entry. Ids that the model has not seen get a wider error bar, and `known` is false.
     pub fn predict(&self, row: &str, column: &str) -> Prediction {
         let (row, column) = (self.rows.ids.find(row), self.columns.ids.find(column));
-        let (u, v) = (self.rows.at(row), self.columns.at(column));
-        let noise_scale = self.noise_scale(Axis::Rows, row) * self.noise_scale(Axis::Columns, column);
+        let (value, std) = self.expected(self.user(row, None), column);
+        Prediction { value, std, known: row.is_some() && column.is_some() }
+    }
+
+    /// A row that was folded in, or else one of the model's own, or else a newcomer.
+    pub(super) fn user<'a>(&'a self, row: Option<u32>, folded: Option<&'a NewRow>) -> User<'a> {
+        match folded {
+            Some(folded) => ((folded.beliefs.row(0), folded.beliefs.row(1)), folded.noise_scale.into()),
+            None => (self.rows.at(row), self.noise_scale(Axis::Rows, row)),
+        }
+    }
+
+    /// A new observation's value, within the rating scale, and its standard deviation.
+    pub(super) fn expected(&self, (u, noise_scale): User, column: Option<u32>) -> (f64, f64) {
+        let (v, noise_scale) = (self.columns.at(column), noise_scale * self.noise_scale(Axis::Columns, column));
         let (value, std) = self.header.link.observation(dot(u.0, v.0), product_variance(u, v), noise_scale);
-        Prediction { value: self.header.link.units.clip(value), std, known: row.is_some() && column.is_some() }
+        (self.header.link.units.clip(value), std)
     }
 }

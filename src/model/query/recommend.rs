@@ -1,48 +1,16 @@
-//! The best items for a user.
+//! The best items for a user: what every kind of list shares.
 
 use serde::Serialize;
+use serde_json::{Map, Value};
 use utoipa::ToSchema;
 
-use super::search::Scoring;
-use crate::channel::Channel;
-use crate::matrix::kernels::dot;
+use super::request::{Event, Query, QueryError, Subject};
 use crate::model::posterior::Model;
-use crate::solver::{Axis, product_variance};
+use crate::ranking::{Filter, Fresh};
+use crate::solver::FamilyConstants;
 
-/// Whom to recommend for.
-#[derive(Debug, Clone, PartialEq)]
-#[non_exhaustive]
-pub enum Subject {
-    /// A row's id.
-    User(String),
-    /// A user whom the model has not seen, by their `(item, value)` pairs.
-    Ratings(Vec<(String, f64)>),
-}
-
-/// A request for recommendations. Start from [`Query::new`].
-#[derive(Debug, Clone, PartialEq)]
-#[non_exhaustive]
-pub struct Query {
-    pub subject: Subject,
-    /// How many items to return.
-    pub n: usize,
-    /// How many of the best to skip.
-    pub offset: usize,
-    /// The only items to choose from.
-    pub candidates: Option<Vec<String>>,
-    pub exclude: Vec<String>,
-    /// Whether the user's own items may come up.
-    pub include_seen: bool,
-    /// Whether little-known items are ranked lower than their score.
-    pub cautious: bool,
-}
-
-impl Query {
-    /// The ten best items that the subject has not seen.
-    pub fn new(subject: Subject) -> Self {
-        Self { subject, n: 10, offset: 0, candidates: None, exclude: Vec::new(), include_seen: false, cautious: true }
-    }
-}
+const SORTED_BY_RATING: &str =
+    "Sorted by predicted rating. `task: recommendation` gives better lists: of what a user will choose, and like.";
 
 /// Items, best first.
 #[derive(Debug, Clone, PartialEq, Serialize, ToSchema)]
@@ -53,24 +21,75 @@ pub struct Recommendations {
     pub known: bool,
     /// Rated items and candidates that the model has not seen, which were left out.
     pub unknown_items: Vec<String>,
+    /// What there is to know about the list, such as that another task would give a better one.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub note: Option<String>,
 }
 
 #[derive(Debug, Clone, PartialEq, Serialize, ToSchema)]
 #[non_exhaustive]
 pub struct Recommended {
     pub item: String,
-    /// The posterior mean, in the data's units and not clipped to its rating scale.
+    /// For `recommendation`: the log of the odds that the user picks the item and likes it, up to a constant for each
+    /// user. Otherwise the posterior mean, in the data's units and not clipped to its rating scale.
     pub score: f64,
-    /// The standard deviation of a new observation.
+    /// The standard deviation of a new observation. For `recommendation` it is that of `rating`, or 0 without one.
     pub std: f64,
-    /// How far below its score the item was ranked, because little is known of it. For most items it is 0.
+    /// How far below its score the item was ranked: because little is known of it, or for `diversity`.
     pub penalty: f64,
+    /// For `recommendation` from ratings: the predicted rating.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub rating: Option<f64>,
+    /// With `explain`: up to three of the user's own items that count most for this one.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub because: Option<Vec<String>>,
+    /// With `attributes`: the item's line of `column_features`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schema(value_type = Option<Object>)]
+    pub attributes: Option<Map<String, Value>>,
+}
+
+/// A query in terms of the model's positions.
+pub(super) struct Resolved<'a> {
+    pub query: &'a Query,
+    pub user: Option<u32>,
+    pub fresh: Vec<Fresh>,
+    /// Ascending.
+    pub candidates: Option<Vec<u32>>,
+    excluded: Vec<u32>,
+    filter: Filter<'a>,
+}
+
+impl Resolved<'_> {
+    /// How many of the best it takes to fill the page.
+    pub fn depth(&self) -> usize {
+        self.query.offset.saturating_add(self.query.n)
+    }
+
+    /// Whether an item passes `exclude` and the filter.
+    pub fn allows(&self, item: u32) -> bool {
+        self.filter.allows(item) && self.excluded.binary_search(&item).is_err()
+    }
 }
 
 impl Model {
-    /// Ranks items by their score less their penalty, which only little-known items have.
-    /// Ties go to the item that the data named first.
+    /// Like [`try_recommend`](Self::try_recommend), but a query that cannot be answered gives no items, and a `note`
+    /// that says why.
     pub fn recommend(&self, query: &Query) -> Recommendations {
+        self.try_recommend(query).unwrap_or_else(|error| Recommendations {
+            items: Vec::new(),
+            known: false,
+            unknown_items: Vec::new(),
+            note: Some(error.to_string()),
+        })
+    }
+
+    /// Ranks items by their score less their penalty. Ties go to the item that the data named first.
+    ///
+    /// # Errors
+    /// If the query names an attribute or a kind of event that the model lacks, or needs another task.
+    pub fn try_recommend(&self, query: &Query) -> Result<Recommendations, QueryError> {
+        self.check_task(query)?;
         let mut unknown_items = Vec::new();
         let mut find = |item: &String| {
             self.columns.ids.find(item).or_else(|| {
@@ -78,55 +97,100 @@ impl Model {
                 None
             })
         };
-        let (folded, rated): (_, Vec<u32>);
-        let (user, noise_scale, seen, known) = match &query.subject {
-            Subject::User(id) => {
-                let row = self.rows.ids.find(id);
-                let seen = row.map_or(Some(&[][..]), |row| self.seen_by(row as usize));
-                (self.rows.at(row), self.noise_scale(Axis::Rows, row), seen, row.is_some())
-            }
-            Subject::Ratings(ratings) => {
-                let ratings: Vec<(u32, f64)> =
-                    ratings.iter().filter_map(|(item, value)| Some((find(item)?, *value))).collect();
-                rated = ratings.iter().map(|&(column, _)| column).collect();
-                folded = self.fold_in(ratings);
-                (
-                    (folded.beliefs.row(0), folded.beliefs.row(1)),
-                    folded.noise_scale.into(),
-                    Some(&rated[..]),
-                    !rated.is_empty(),
-                )
-            }
+        let (user, ratings) = match &query.subject {
+            Subject::User(id) => (self.rows.ids.find(id), &[][..]),
+            Subject::Ratings(ratings) => (None, &ratings[..]),
         };
-        let candidates = query.candidates.as_ref().map(|items| ascending(items.iter().filter_map(&mut find).collect()));
-        let excluded = query.exclude.iter().filter_map(|item| self.columns.ids.find(item));
-        let hidden = if query.include_seen { Some(&[][..]) } else { seen };
-        let Some(hidden) = hidden.map(|hidden| ascending(hidden.iter().copied().chain(excluded).collect())) else {
-            return Recommendations { items: Vec::new(), known, unknown_items };
+        let mut fresh = Vec::new();
+        let ratings = ratings.iter().map(|(item, value)| Ok((item, Some(*value))));
+        for event in ratings.chain(query.events.iter().map(|event| self.valued(event))) {
+            let (item, value) = event?;
+            fresh.extend(find(item).map(|item| Fresh { item, value }));
+        }
+        let resolved = Resolved {
+            query,
+            user,
+            fresh,
+            candidates: query.candidates.as_ref().map(|items| ascending(items.iter().filter_map(&mut find).collect())),
+            excluded: ascending(query.exclude.iter().filter_map(|item| self.columns.ids.find(item)).collect()),
+            filter: self.filter(&query.filter, query.attributes)?,
         };
+        let items = match &self.ranker {
+            Some(ranker) => self.list_by_blend(ranker, &resolved),
+            None => self.list_by_estimate(&resolved),
+        };
+        let note = (self.ranker.is_none() && !self.counts_clicks()).then(|| SORTED_BY_RATING.into());
+        Ok(Recommendations { items, known: user.is_some() || !resolved.fresh.is_empty(), unknown_items, note })
+    }
 
-        // A large magnitude may have either sign.
-        let is_unsigned = matches!(self.header.link.channel, Channel::Magnitude { .. });
-        let penalties = query.cautious.then(|| self.standard_penalties());
-        let scoring = Scoring { x: user.0, is_unsigned, gains: None, penalties };
-        let (count, is_allowed) =
-            (query.offset.saturating_add(query.n), |column| hidden.binary_search(&column).is_err());
-        let best = self.columns.best(&scoring, candidates.as_deref(), count, is_allowed);
-        let items = best.into_iter().skip(query.offset).map(|ranked| {
-            let item = self.columns.at(Some(ranked.position));
-            let variance = product_variance(user, item);
-            let noise_scale = noise_scale * self.noise_scale(Axis::Columns, Some(ranked.position));
-            let observation = |score: f32| self.header.link.observation(score, variance, noise_scale);
-            let (score, std) = observation(dot(user.0, item.0));
-            let is_penalised = penalties.is_some_and(|penalties| penalties[ranked.position as usize] > 0.0);
-            let penalty = if is_penalised { (score - observation(ranked.score).0).max(0.0) } else { 0.0 };
-            Recommended { item: self.columns.ids.name(ranked.position).into_owned(), score, std, penalty }
-        });
-        Recommendations { items: items.collect(), known, unknown_items }
+    /// Whether each item of a list has a `rating`.
+    pub(crate) fn rates_lists(&self) -> bool {
+        self.ranker.is_some() && !self.counts_clicks()
+    }
+
+    /// An item of a list, with what does not depend on how it was ranked.
+    pub(super) fn recommended(&self, item: u32, score: f64, query: &Query) -> Recommended {
+        let attributes = query.attributes.then(|| self.catalogue.attributes(item));
+        let item = self.columns.ids.name(item).into_owned();
+        Recommended { item, score, std: 0.0, penalty: 0.0, rating: None, because: None, attributes }
+    }
+
+    /// Also refuses to show attributes that the model lacks.
+    pub(super) fn filter(&self, conditions: &Map<String, Value>, shows: bool) -> Result<Filter<'_>, QueryError> {
+        let field = if conditions.is_empty() { "attributes" } else { "where" };
+        if self.catalogue.is_empty() && (shows || !conditions.is_empty()) {
+            return Err(QueryError {
+                field,
+                reason: "the items have none; fit the model with `column_features`".into(),
+            });
+        }
+        Filter::new(&self.catalogue, conditions).map_err(|reason| QueryError { field, reason })
+    }
+
+    fn counts_clicks(&self) -> bool {
+        matches!(self.header.family, FamilyConstants::Clicks(_))
+    }
+
+    fn check_task(&self, query: &Query) -> Result<(), QueryError> {
+        if !(0.0..=1.0).contains(&query.diversity) {
+            return Err(QueryError {
+                field: "diversity",
+                reason: format!("{} is not between 0 and 1", query.diversity),
+            });
+        }
+        let has_both = matches!(query.subject, Subject::User(_)) && !query.events.is_empty();
+        let needs = [
+            ("user", has_both, "give either `user` or `ratings`; both together need"),
+            ("explain", query.explain, "it needs"),
+            ("diversity", query.diversity > 0.0, "it needs"),
+        ];
+        needs
+            .into_iter()
+            .find(|&(_, is_asked, _)| is_asked && self.ranker.is_none())
+            .map_or(Ok(()), |(field, _, what)| {
+                Err(QueryError { field, reason: format!("{what} a model of `task: recommendation`") })
+            })
+    }
+
+    /// An event's item, and its value if it has one.
+    fn valued<'a>(&self, event: &'a Event) -> Result<(&'a String, Option<f64>), QueryError> {
+        let reason = match (event, self.ranker.as_ref().filter(|ranker| !ranker.has_ratings())) {
+            (Event::Value(item, value), _) => return Ok((item, Some(*value))),
+            (Event::Choice(item), _) if self.ranker.is_some() || self.counts_clicks() => return Ok((item, None)),
+            (Event::Choice(_), _) => {
+                "give each item its value; a basket needs a model of `task: recommendation`".into()
+            }
+            (Event::Kind(item, kind), Some(ranker)) => match ranker.weight_of(kind) {
+                Ok(weight) => return Ok((item, Some(weight.into()))),
+                Err(reason) => reason,
+            },
+            (Event::Kind(..), None) => "this model has no kinds of event; give each item a number".into(),
+        };
+        Err(QueryError { field: "ratings", reason })
     }
 }
 
-fn ascending(mut positions: Vec<u32>) -> Vec<u32> {
+pub(super) fn ascending(mut positions: Vec<u32>) -> Vec<u32> {
     positions.sort_unstable();
     positions.dedup();
     positions

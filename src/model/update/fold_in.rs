@@ -5,12 +5,15 @@ use ndarray::Array2;
 use crate::matrix::kernels::add_scaled;
 use crate::matrix::{Table, single_threaded_blas};
 use crate::model::posterior::{Link, Model};
+use crate::model::query::{Event, QueryError};
 use crate::solver::{NewRow, Trained};
 
 impl Model {
     /// Names a rating that the model's channel could not have given, if there is one.
-    pub(crate) fn check_ratings(&self, ratings: &[(String, f64)]) -> Result<(), String> {
-        self.header.link.channel.check_values(&ratings.iter().map(|&(_, value)| value as f32).collect::<Vec<_>>())
+    pub(crate) fn check_events(&self, events: &[Event]) -> Result<(), QueryError> {
+        let value = |event: &Event| if let Event::Value(_, value) = event { Some(*value as f32) } else { None };
+        let checked = self.header.link.channel.check_values(&events.iter().filter_map(value).collect::<Vec<_>>());
+        checked.map_err(|reason| QueryError { field: "ratings", reason })
     }
 
     pub(in crate::model) fn fold_in(&self, mut ratings: Vec<(u32, f64)>) -> NewRow {

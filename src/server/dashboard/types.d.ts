@@ -19,7 +19,7 @@ interface Spec {
   channel: { type: string; noise_variance?: number };
   estimator: string;
   algorithm: string;
-  duplicates: string;
+  duplicates: string | null;
   publish_as: string | null;
   warm_start: string | null;
 }
@@ -48,7 +48,18 @@ interface DataOverview {
   delimiter?: string;
   decimal?: string;
   header?: boolean;
-  fields?: { row: string; column: string; value: string | null; weight: string | null; ignored: string[] };
+  fields?: {
+    row: string;
+    column: string;
+    value: string | null;
+    weight: string | null;
+    time?: string;
+    event?: string;
+    ignored: string[];
+  };
+  feedback?: string;
+  event_weights?: Record<string, number>;
+  earlier_entries?: number;
   validation?: { entries: number; unseen: number };
   truth?: { entries: number; unseen: number };
   row_features?: FeaturesReport;
@@ -86,9 +97,19 @@ interface Job {
   error: { detail: string } | null;
 }
 
+interface Recommended {
+  item: string;
+  score: number;
+  std: number;
+  rating?: number;
+  because?: string[];
+  attributes?: Record<string, unknown>;
+}
+
 interface Recommendations {
-  items: { item: string; score: number; std: number }[];
+  items: Recommended[];
   known: boolean;
+  note?: string;
 }
 
 interface Forecast {

@@ -29,13 +29,15 @@ pub(crate) async fn create(location: &Location, target: &Path) -> Outcome<Report
     let (blobs, folder) = (location.open(&snapshot.deployment)?, format!("{FILES}/{}", snapshot.deployment));
     fs::create_dir_all(staging.path().join(&folder))?;
     let (mut report, mut paths) = (Report { jobs: snapshot.jobs, ..Report::default() }, vec![sqlite::FILE.to_owned()]);
-    for blob in snapshot.blobs {
+    for (blob, is_needed) in snapshot.blobs {
         let destination = staging.path().join(&folder);
         let copy =
             blobs.read(blob, move |source| write_file(&destination, &blob.name(), |file| io::copy(source, file)));
         match copy.await {
             Ok(_) => paths.push(format!("{folder}/{}", blob.name())),
-            Err(error) if error.kind() == io::ErrorKind::NotFound => report.missing.push(blob.name()),
+            Err(error) if error.kind() == io::ErrorKind::NotFound => {
+                report.missing.extend(is_needed.then(|| blob.name()))
+            }
             Err(error) => return Err(format!("{}: {error}", blob.name()).into()),
         }
     }

@@ -37,13 +37,15 @@ pub(crate) async fn restore(location: &Location, backup: &Path) -> Outcome<(Repo
 
     let blobs = location.open(&snapshot.deployment)?;
     let mut report = Report { jobs: snapshot.jobs, ..Report::default() };
-    for blob in snapshot.blobs {
+    for (blob, is_needed) in snapshot.blobs {
         match File::open(backup.join(FILES).join(&snapshot.deployment).join(blob.name())) {
             Ok(mut source) => {
                 blobs.write(blob, move |file| io::copy(&mut source, file)).await?;
                 report.files += 1;
             }
-            Err(error) if error.kind() == io::ErrorKind::NotFound => report.missing.push(blob.name()),
+            Err(error) if error.kind() == io::ErrorKind::NotFound => {
+                report.missing.extend(is_needed.then(|| blob.name()))
+            }
             Err(error) => return Err(format!("{}: {error}", blob.name()).into()),
         }
     }

@@ -14,8 +14,8 @@ pub(super) struct Snapshot {
     /// The subfolder that has its files.
     pub deployment: String,
     pub jobs: i64,
-    /// The files that its jobs need.
-    pub blobs: Vec<Blob>,
+    /// The files that its jobs keep, each with whether its job cannot do without it.
+    pub blobs: Vec<(Blob, bool)>,
 }
 
 impl Snapshot {
@@ -41,7 +41,9 @@ impl Snapshot {
 
         let mut blobs = Vec::new();
         for (id, status, claims) in &jobs {
-            blobs.extend(Blob::needed_by(id.parse()?, status.clone().try_into()?, *claims));
+            let (id, status) = (id.parse()?, status.clone().try_into()?);
+            let needed = Blob::needed_by(id, status, *claims);
+            blobs.extend(Blob::kept_by(id, status, *claims).map(|blob| (blob, needed == Some(blob))));
         }
         // It becomes part of a path.
         let deployment = deployment.parse::<Uuid>()?.to_string();

@@ -14,6 +14,7 @@ const LEAST_ERROR = 1e-9;
 
 /** @type {Record<string, string>} */
 const STAGES = {
+  choices: "Who chose what",
   gaussian: "Gaussian priors",
   structured: "Structured priors",
   final: "All entries",

@@ -57,6 +57,7 @@ export function reading({ data, spec }) {
       part.added && `${count(part.added)} ids added`,
       ...part.skipped.map((why) => `skipped ${why}`),
     );
+  const usualRule = data.feedback === "ratings" ? "last" : "sum";
   const facts = {
     Format: joined(`${data.format} ${data.layout}`, data.compression, data.encoding),
     Text: data.delimiter &&
@@ -69,8 +70,13 @@ export function reading({ data, spec }) {
     "Column ids": fields?.column,
     Values: fields && (fields.value ?? "1 for each line"),
     Weights: fields?.weight,
+    Times: fields?.time,
+    "Kinds of event": fields?.event,
+    "Read as": data.feedback,
+    "Weights of kinds": Object.entries(data.event_weights ?? {}).map((pair) => pair.join(" ")).join(", "),
+    "Earlier entries": data.earlier_entries && count(data.earlier_entries),
     Ignored: fields?.ignored.join(", "),
-    Duplicates: data.duplicates ? `${count(data.duplicates)} merged (${spec.duplicates})` : "none",
+    Duplicates: data.duplicates ? `${count(data.duplicates)} merged (${spec.duplicates ?? usualRule})` : "none",
     "Missing values": data.missing && count(data.missing),
     "Skipped lines": data.skipped_lines && count(data.skipped_lines),
     Validation: targets(data.validation),

@@ -7,7 +7,8 @@ import { ask, patiently } from "./api.js";
  * @param {Job} job
  */
 const applies = ({ spec, data }) =>
-  !spec.biases && spec.task !== "implicit" && spec.channel.type === "gaussian" && spec.estimator === "mmse" &&
+  !spec.biases && !["implicit", "recommendation"].includes(spec.task) &&
+  spec.channel.type === "gaussian" && spec.estimator === "mmse" &&
   !data.weighted;
 
 /**

@@ -1,4 +1,4 @@
-// Recommendations for a user, with error bars.
+// Recommendations for a user, with their reasons or their error bars.
 
 import { ask, stream } from "./api.js";
 import { card, failure, fill, html, notice } from "./dom.js";
@@ -35,9 +35,12 @@ export function recommendations(job, signal) {
   async function recommend() {
     const turn = ++latest;
     // In a full matrix a user has seen everything.
-    const body = { user: user.value, n: 8, include_seen: job.data.entries === job.data.rows * job.data.columns };
+    const isFull = job.data.entries === job.data.rows * job.data.columns;
+    const explain = job.spec.task === "recommendation";
+    const attributes = explain && Boolean(job.data.column_features);
+    const body = { user: user.value, n: 8, include_seen: isFull, explain, attributes };
     const parts = await ask("POST", `v1/models/${job.id}/recommend`, { body, signal }).then(
-      table,
+      (list) => shown(list, explain ? withReasons : withIntervals),
       (error) => [failure(error)],
     );
     if (turn === latest) fill(answer, ...parts);
@@ -72,27 +75,67 @@ async function firstUsers(job, signal) {
   return [];
 }
 
-/** @param {Recommendations} answer */
-function table({ items, known }) {
-  const low = Math.min(...items.map(({ score, std }) => score - REACH * std));
-  const span = Math.max(...items.map(({ score, std }) => score + REACH * std)) - low || 1;
-  const rows = items.map(({ item, score, std }) => {
-    const interval = html("span", { class: "interval" });
-    interval.style.marginLeft = `${(100 * (score - REACH * std - low)) / span}%`;
-    interval.style.width = `${(200 * REACH * std) / span}%`;
-    const cells = [
-      html("td", {}, figure(score), html("small", {}, ` ± ${figure(REACH * std, 2)}`)),
-      html("td", {}, interval),
-    ];
-    return html("tr", {}, html("th", { scope: "row" }, item), ...cells);
-  });
-  const heads = ["Item", "Score", "90 % interval"].map((name) => html("th", { scope: "col" }, name));
+/** @typedef {{ heads: string[], cells: (item: Recommended) => Node[] }} Columns */
+
+/**
+ * @param {Recommendations} answer
+ * @param {(items: Recommended[]) => Columns} columns
+ */
+function shown({ items, known, note }, columns) {
+  const { heads, cells } = columns(items);
+  const head = html("tr", {}, ...["Item", ...heads].map((name) => html("th", { scope: "col" }, name)));
+  const rows = items.map((item) => html("tr", {}, html("th", { scope: "row" }, title(item)), ...cells(item)));
   return [
     !known && notice("warning", "The model has not seen this user, so this is the list for an average one."),
     rows.length
-      ? html("table", {}, html("thead", {}, html("tr", {}, ...heads)), html("tbody", {}, ...rows))
+      ? html("table", {}, html("thead", {}, head), html("tbody", {}, ...rows))
       : html("p", { class: "empty" }, "This user has seen every item."),
     items.some(({ score }, at) => score > items[at - 1]?.score) &&
     html("small", {}, "Items with few ratings are ranked with caution."),
+    note && html("small", {}, note.replaceAll("`", "")),
   ];
+}
+
+/** @param {Recommended} item */
+function title({ item, attributes = {} }) {
+  const field = Object.keys(attributes).find((name) => /title|name|description/i.test(name));
+  return String((field && attributes[field]) ?? item);
+}
+
+/**
+ * @param {number} value
+ * @param {number} std
+ */
+const estimate = (value, std) => html("td", {}, figure(value), html("small", {}, ` ± ${figure(REACH * std, 2)}`));
+
+/**
+ * @param {Recommended[]} items
+ * @returns {Columns}
+ */
+function withReasons(items) {
+  return {
+    heads: [items[0]?.rating === undefined ? "Score" : "Predicted rating", "Because of"],
+    cells: ({ score, std, rating, because = [] }) => [
+      rating === undefined ? html("td", {}, figure(score)) : estimate(rating, std),
+      html("td", {}, html("small", { class: "because" }, because.join(", "))),
+    ],
+  };
+}
+
+/**
+ * @param {Recommended[]} items
+ * @returns {Columns}
+ */
+function withIntervals(items) {
+  const low = Math.min(...items.map(({ score, std }) => score - REACH * std));
+  const span = Math.max(...items.map(({ score, std }) => score + REACH * std)) - low || 1;
+  return {
+    heads: ["Score", "90 % interval"],
+    cells({ score, std }) {
+      const interval = html("span", { class: "interval" });
+      interval.style.marginLeft = `${(100 * (score - REACH * std - low)) / span}%`;
+      interval.style.width = `${(200 * REACH * std) / span}%`;
+      return [estimate(score, std), html("td", {}, interval)];
+    },
+  };
 }

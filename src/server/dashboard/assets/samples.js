@@ -28,21 +28,32 @@ const list = (length, make) => Array.from({ length }, (_, at) => make(at));
 const dot = (left, right) => left.reduce((sum, value, at) => sum + value * right[at], 0);
 
 /**
- * Stars from 1,500 users for 600 items, with tastes of falling strength.
+ * Stars from 1,500 users for 600 titled items. Users tend to pick what is popular or suits them.
  * @returns {Submission}
  */
-export function sampleRatings() {
+export function sampleShop() {
   const { uniform, normal } = seeded();
-  const draw = () => ({ bias: 0.3 * normal(), tastes: list(8, (at) => 0.7 * 0.92 ** at * normal()) });
+  const draw = () => ({ bias: 0.3 * normal(), tastes: list(8, (at) => 0.92 ** at * normal()) });
   const items = list(600, draw);
   const lines = list(1500, draw).flatMap((user, row) =>
     items.flatMap((item, column) => {
-      if (uniform() > 0.02 + 0.3 * (1 - column / items.length) ** 4) return [];
-      const stars = Math.round(3.2 + user.bias + item.bias + 0.7 * dot(user.tastes, item.tastes) + 0.5 * normal());
+      const liking = dot(user.tastes, item.tastes);
+      if (uniform() > 1 / (1 + Math.exp(2.5 + (2 * column) / items.length - liking))) return [];
+      const stars = Math.round(2.8 + user.bias + item.bias + 0.35 * liking + 0.5 * normal());
       return [`user-${row + 1},item-${column + 1},${Math.min(5, Math.max(1, stars))}\n`];
     })
   );
-  return { files: { data: new File(["user,item,rating\n", lines.join("")], "sample-ratings.csv") }, spec: {} };
+  const catalogue = items.map(({ tastes }, column) => {
+    const genre = ["Jazz", "Folk", "Rock", "Soul"][2 * Number(tastes[0] > 0) + Number(tastes[1] > 0)];
+    return `item-${column + 1},${genre} album ${column + 1},${genre}\n`;
+  });
+  return {
+    files: {
+      data: new File(["user,item,rating\n", lines.join("")], "sample-ratings.csv"),
+      column_features: new File(["item,title,genre\n", catalogue.join("")], "sample-albums.csv"),
+    },
+    spec: { task: "recommendation" },
+  };
 }
 
 /**

@@ -4,10 +4,11 @@ import { submit } from "./api.js";
 import { card, failure, field, fill, html, notice, number, select } from "./dom.js";
 import { bytes, CHANNELS, percent, PRIORS, rememberTitle } from "./format.js";
 import { refreshList } from "./list.js";
-import { sampleBinary, sampleRatings } from "./samples.js";
+import { sampleBinary, sampleShop } from "./samples.js";
 
 const TASKS = {
   completion: "Predict ratings or missing values",
+  recommendation: "Recommend items, from any log",
   implicit: "Rank items from clicks or counts",
   factorization: "Recover the factors",
   clustering: "Sort the rows into groups",
@@ -82,6 +83,8 @@ function options() {
       field("Row field", word("row_field")),
       field("Column field", word("column_field")),
       field("Value field", word("value_field")),
+      field("Time field", word("time_field")),
+      field("Event field", word("event_field")),
       field("Delimiter", word("delimiter")),
       field("Encoding", word("encoding")),
       field(
@@ -153,7 +156,7 @@ export function showUpload(view, mayWrite, mostBytes, signal) {
         "div",
         { class: "row push" },
         html("span", { class: "muted" }, "No file at hand?"),
-        html("button", { type: "button", click: () => send(sampleRatings()) }, "Try ratings"),
+        html("button", { type: "button", click: () => send(sampleShop()) }, "Try recommendations"),
         html("button", { type: "button", click: () => send(sampleBinary()) }, "Try binary factors"),
       ),
     ),
@@ -206,7 +209,7 @@ export function showUpload(view, mayWrite, mostBytes, signal) {
     html(
       "p",
       { class: "muted" },
-      "Send ratings, clicks or any matrix with gaps. The rank and the noise are learned from it.",
+      "Send ratings, clicks, a log of events or any matrix with gaps. Nothing needs tuning.",
     ),
     !mayWrite && notice("warning", "This key is read-only. It can look at jobs and models, but not submit any."),
     card("Data", form),

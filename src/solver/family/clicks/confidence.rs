@@ -16,7 +16,7 @@ pub(crate) struct Confidence {
 
 impl Confidence {
     /// What the ridge of a row with these targets is multiplied by.
-    pub(super) fn ridge_scale(self, targets: &[f32]) -> f32 {
+    pub fn ridge_scale(self, targets: &[f32]) -> f32 {
         (targets.iter().filter(|&&target| target > 0.0).count() as f32).powf(self.ridge_power)
     }
 
@@ -24,7 +24,7 @@ impl Confidence {
     ///
     /// Added to a zero of weight 1, each makes a one of weight 1 + confidence. A count is measured against the row's own
     /// median, since ten plays are much for one listener and nothing for another.
-    pub(super) fn weigh(self, counts: &mut [f32], weights: &mut [f32]) {
+    pub fn weigh(self, counts: &mut [f32], weights: &mut [f32]) {
         let median = positive_median(counts);
         for (count, weight) in counts.iter_mut().zip(weights) {
             let confidence = *weight * self.typical * (1.0 + (count.max(0.0) / median).min(1e30)).log2().sqrt();

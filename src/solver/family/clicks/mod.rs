@@ -36,11 +36,17 @@ const CLEAR_LOSS: f64 = 0.01;
 /// The mean squared change of a score at which the sweeps have settled, and the most that one ridge gets.
 const SETTLED: f64 = 1e-4;
 const SWEEPS_PER_RIDGE: u32 = 20;
+/// The share for a blend, and its sweeps from a cold and from a warm start. On eleven public data sets, a search of the
+/// ridges with sweeps until they settle took twice the time, and gave the same lists to within half a percent.
+const BLENDED_RIDGE: f64 = 0.45;
+const BLENDED_SWEEPS: (u32, u32) = (7, 2);
 /// What a row counts for in the regression on features. Most rows have few clicks, and mainly echo their prior.
 const REGRESSION_WEIGHT: f64 = 0.1;
 
 pub(crate) struct Clicks<'a> {
     pub options: &'a Options,
+    /// Whether the factors are one source of a blend, which makes up for a rough fit and scores the lists itself.
+    pub is_blended: bool,
 }
 
 impl Clicks<'_> {
@@ -69,7 +75,8 @@ impl Family for Clicks<'_> {
         if values.iter().any(|&value| value > 0.0) {
             return Ok(());
         }
-        Err(FitError::InvalidData("`implicit` needs clicks or counts, and no value is above zero".into()))
+        let task = if self.is_blended { "recommendation" } else { "implicit" };
+        Err(FitError::InvalidData(format!("`{task}` needs clicks or counts, and no value is above zero")))
     }
 
     fn footprint(&self) -> Footprint {
@@ -94,7 +101,9 @@ impl Family for Clicks<'_> {
         let given = std::mem::take(&mut start.features);
         let features =
             driver.prepare(|control| Features::given_only(&problem.data, given, self.options.seed, control))?;
-        driver.hold_back(problem, HELD_SHARE, start.unseen());
+        if !self.is_blended {
+            driver.hold_back(problem, HELD_SHARE, start.unseen());
+        }
 
         let ridges = Ridges::new(&problem.data, Self::CONFIDENCE);
         let kept_ridge = start.warm.as_ref().map(|warm| warm.noise / warm.sides[0].prior_variance[0]);
@@ -110,15 +119,20 @@ impl Family for Clicks<'_> {
                 side.prior_mean = PriorMean::Regressed { features: Arc::new(features), coefficients };
             }
         }
-        set_ridge(&mut state, kept_ridge.unwrap_or(UNTUNED_RIDGE * ridges.noise_edge));
+        let (ridge, last_phase) = if self.is_blended {
+            let sweeps = if kept_ridge.is_some() { BLENDED_SWEEPS.1 } else { BLENDED_SWEEPS.0 };
+            (BLENDED_RIDGE * ridges.noise_edge, Phase::new(Stage::Final, sweeps, f64::INFINITY))
+        } else {
+            (kept_ridge.unwrap_or(UNTUNED_RIDGE * ridges.noise_edge), Phase::new(Stage::Final, 2, SETTLED))
+        };
+        set_ridge(&mut state, ridge);
         let trials =
             kept_ridge.map_or_else(|| RIDGES.map(|share| share * ridges.noise_edge).to_vec(), |ridge| vec![ridge]);
         let held = choose_ridge(problem, driver, &mut state, &ridges, &trials)?;
 
         // Without held-back entries the start has not met its ridge yet, and the error rises as it does.
         let guard = if driver.release(problem, &state) { Guard::Divergence } else { Guard::Jumps };
-        let phase = Phase { guard, ..Phase::new(Stage::Final, 2, SETTLED) };
-        let outcome = driver.finish(&mut state, phase, sweeps(problem, &ridges))?;
+        let outcome = driver.finish(&mut state, Phase { guard, ..last_phase }, sweeps(problem, &ridges))?;
         for side in state.sides_mut() {
             // Weighted by clicks, every new item would be taken for a hit.
             side.describe_empty_rows(|count| count.min(1.0));
@@ -130,7 +144,7 @@ impl Family for Clicks<'_> {
     }
 
     fn advice(&self) -> Option<&'static str> {
-        Some(
+        (!self.is_blended).then_some(
             "Check in `data.fields` that the right columns were read. Otherwise the clicks show no tastes: more of them \
              for each user, or `column_features`, may bring them out.",
         )

@@ -1,4 +1,6 @@
-//! Predictions, recommendations and neighbours.
+//! Predictions and neighbours, and what every question to a model shares.
+
+mod lists;
 
 use std::fmt;
 
@@ -7,6 +9,7 @@ use axum::extract::State;
 use axum::response::{IntoResponse, Response};
 use serde::de::{self, Deserializer, Visitor};
 use serde::{Deserialize, Serialize};
+use serde_json::{Map, Value};
 use utoipa::ToSchema;
 use utoipa_axum::router::OpenApiRouter;
 use utoipa_axum::routes;
@@ -14,17 +17,21 @@ use utoipa_axum::routes;
 use super::App;
 use super::extract::{JsonBody, Path};
 use super::names::ModelPath;
+use crate::jobs::compute::Pool;
 use crate::jobs::{Code, Problem, fields};
-use crate::model::{Axis, Model, Prediction, Query, Recommendations, Similar, Subject};
+use crate::model::{Axis, Model, Prediction, QueryError, Similar};
 
 /// The most pairs, ratings, candidates, exclusions or results in one request.
 pub(super) const MAX_BATCH: usize = 1_000_000;
+
+/// The most items with their attributes or reasons in one answer.
+const MAX_DESCRIBED: usize = 1000;
 
 /// Says which job's model answered, since a name can move.
 pub(super) const JOB_HEADER: &str = "bigvamp-job";
 
 pub(super) fn routes() -> OpenApiRouter<App> {
-    OpenApiRouter::new().routes(routes!(predict)).routes(routes!(recommend)).routes(routes!(similar))
+    OpenApiRouter::new().routes(routes!(predict)).merge(lists::routes()).routes(routes!(similar))
 }
 
 /// A row's or column's id. `7` and `"7"` are the same.
@@ -72,19 +79,31 @@ pub(super) fn check_batch(field: &str, count: usize) -> Result<usize, Problem> {
     Err(Problem::new(Code::TooLarge, format!("`{field}`: {count} is over the limit of {MAX_BATCH}; split the request")))
 }
 
-fn id_list(field: &str, ids: Vec<Id>) -> Result<Vec<String>, Problem> {
-    check_batch(field, ids.len())?;
-    Ok(ids.into_iter().map(|id| id.0).collect())
+/// `field` asks for more about each item of some `lists` of `n`.
+fn check_described(field: &str, lists: usize, n: usize, model: &Model) -> Result<(), Problem> {
+    let count = lists * n.min(model.column_ids().len());
+    if count <= MAX_DESCRIBED {
+        return Ok(());
+    }
+    let detail = format!("`{field}`: {count} items are over the limit of {MAX_DESCRIBED}; ask for them in parts");
+    Err(Problem::new(Code::TooLarge, detail))
 }
 
-/// Asks a model a question on the serving threads, which also write the answer.
+impl From<QueryError> for Problem {
+    fn from(error: QueryError) -> Self {
+        Self::new(if error.field == "ratings" { Code::InvalidData } else { Code::InvalidOption }, error.to_string())
+    }
+}
+
+/// Asks a model a question on a pool's threads, which also write the answer.
 async fn ask<T: Serialize>(
     app: &App,
+    pool: &Pool,
     path: ModelPath,
     question: impl FnOnce(&Model) -> Result<T, Problem> + Send + 'static,
 ) -> Result<Response, Problem> {
     let (job, model) = app.jobs.model(&path.model).await?;
-    app.serving.run(move || Ok(([(JOB_HEADER, job.to_string())], Json(question(&model)?)).into_response())).await?
+    pool.run(move || Ok(([(JOB_HEADER, job.to_string())], Json(question(&model)?)).into_response())).await?
 }
 
 #[derive(Deserialize, ToSchema)]
@@ -112,82 +131,8 @@ async fn predict(
     JsonBody(PredictRequest { pairs }): JsonBody<PredictRequest>,
 ) -> Result<Response, Problem> {
     check_batch("pairs", pairs.len())?;
-    ask(&app, path, move |model| {
+    ask(&app, &app.serving, path, move |model| {
         Ok(Predictions { predictions: pairs.iter().map(|(row, column)| model.predict(&row.0, &column.0)).collect() })
-    })
-    .await
-}
-
-/// Give either `user` or `ratings`.
-#[derive(Deserialize, ToSchema)]
-#[serde(deny_unknown_fields)]
-#[schema(example = json!({"user": "ann", "n": 10}))]
-struct RecommendRequest {
-    user: Option<Id>,
-    /// A new user's `[item, value]` pairs, which are folded in without changing the model.
-    ratings: Option<Vec<(Id, f64)>>,
-    #[schema(default = 10, maximum = 1_000_000)]
-    n: Option<usize>,
-    /// How many of the best to pass over, for paging.
-    #[schema(default = 0)]
-    offset: Option<u32>,
-    /// Rank only these items.
-    candidates: Option<Vec<Id>>,
-    exclude: Option<Vec<Id>>,
-    /// Whether the user's own items may be recommended.
-    #[schema(default = false)]
-    include_seen: Option<bool>,
-    /// Whether little-known items are ranked lower than their score.
-    #[schema(default = true)]
-    cautious: Option<bool>,
-}
-
-impl RecommendRequest {
-    fn into_query(self) -> Result<Query, Problem> {
-        let subject = match (self.user, self.ratings) {
-            (Some(user), None) => Subject::User(user.0),
-            (None, Some(ratings)) => {
-                check_batch("ratings", ratings.len())?;
-                if let Some(at) = ratings.iter().position(|(_, value)| (*value as f32).is_infinite()) {
-                    return Err(Problem::new(
-                        Code::InvalidData,
-                        format!("`ratings[{at}]`: the value is too large; rescale it"),
-                    ));
-                }
-                Subject::Ratings(ratings.into_iter().map(|(item, value)| (item.0, value)).collect())
-            }
-            _ => return Err(Problem::new(Code::InvalidOption, "give either `user` or `ratings`")),
-        };
-        let mut query = Query::new(subject);
-        query.n = check_batch("n", self.n.unwrap_or(query.n))?;
-        query.offset = self.offset.unwrap_or(0) as usize;
-        query.candidates = self.candidates.map(|ids| id_list("candidates", ids)).transpose()?;
-        query.exclude = id_list("exclude", self.exclude.unwrap_or_default())?;
-        query.include_seen = self.include_seen.unwrap_or(query.include_seen);
-        query.cautious = self.cautious.unwrap_or(query.cautious);
-        Ok(query)
-    }
-}
-
-/// Recommend items
-///
-/// An unseen user gets the list for an average one, with `known: false`.
-#[utoipa::path(
-    post, path = "/v1/models/{model}/recommend", tag = "models", params(ModelPath), request_body = RecommendRequest,
-    responses((status = 200, description = "The best items first.", body = Recommendations)),
-)]
-async fn recommend(
-    State(app): State<App>,
-    Path(path): Path<ModelPath>,
-    JsonBody(request): JsonBody<RecommendRequest>,
-) -> Result<Response, Problem> {
-    let query = request.into_query()?;
-    ask(&app, path, move |model| {
-        if let Subject::Ratings(ratings) = &query.subject {
-            let refusal = |reason: String| Problem::new(Code::InvalidData, format!("`ratings`: {reason}"));
-            model.check_ratings(ratings).map_err(refusal)?;
-        }
-        Ok(model.recommend(&query))
     })
     .await
 }
@@ -201,6 +146,13 @@ struct SimilarRequest {
     user: Option<Id>,
     #[schema(default = 10, maximum = 1_000_000)]
     n: Option<usize>,
+    /// Only items whose attributes fit, as in `recommend`.
+    #[serde(rename = "where")]
+    #[schema(value_type = Option<Object>)]
+    filter: Option<Map<String, Value>>,
+    /// Whether each item comes with its line of `column_features`.
+    #[schema(default = false)]
+    attributes: Option<bool>,
 }
 
 #[derive(Serialize, ToSchema)]
@@ -226,8 +178,18 @@ async fn similar(
         _ => return Err(Problem::new(Code::InvalidOption, "give either `item` or `user`")),
     };
     let n = check_batch("n", request.n.unwrap_or(10))?;
-    ask(&app, path, move |model| {
-        let found = model.similar(axis, &id.0, n);
+    let (filter, attributes) = (request.filter.unwrap_or_default(), request.attributes.unwrap_or(false));
+    if matches!(axis, Axis::Rows) && (attributes || !filter.is_empty()) {
+        return Err(Problem::new(Code::InvalidOption, "`where` and `attributes` go with `item`, and not with `user`"));
+    }
+    ask(&app, &app.serving, path, move |model| {
+        if attributes {
+            check_described("attributes", 1, n, model)?;
+        }
+        let found = match axis {
+            Axis::Rows => model.similar(axis, &id.0, n),
+            Axis::Columns => model.similar_items(&id.0, n, &filter, attributes)?,
+        };
         Ok(Neighbours { known: found.is_some(), similar: found.unwrap_or_default() })
     })
     .await

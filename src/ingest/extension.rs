@@ -1,0 +1,59 @@
+//! New entries on top of an earlier dataset.
+
+use super::log::Events;
+use super::parsed::{Cells, Parsed};
+use super::{DataReport, Dataset, Ids, Limits, ReadError};
+use crate::matrix::Triples;
+
+/// The earlier entries and then the new ones. Every earlier id keeps its position.
+pub(super) fn joined(
+    earlier: Dataset,
+    new: Parsed,
+    limits: &Limits,
+    report: &mut DataReport,
+) -> Result<Parsed, ReadError> {
+    let Dataset { observations, times, mut row_ids, mut column_ids, report: earlier, .. } = earlier;
+    report.earlier_entries = Some(earlier.entries);
+    for (kind, weight) in earlier.event_weights.into_iter().flatten() {
+        report.event_weights.get_or_insert_default().entry(kind).or_insert(weight);
+    }
+    if matches!(new.cells, Cells::Grid(_)) && report.row_labels != Some(true) {
+        report
+            .warnings
+            .push("the grid has no row labels, so its rows are the earlier rows 0, 1, …, not new ones".into());
+    }
+    let (old, added) = (observations.into_sparse(), new.cells.into_list(limits)?);
+    if added.values.is_empty() {
+        return Err(ReadError::no_entries());
+    }
+    let (before, total) = (old.values.len(), old.values.len() + added.values.len());
+    limits.check_entries(total as u64, if times.is_some() { Events::LINE_BYTES * total } else { 0 })?;
+
+    let rows = (0..old.shape().0).flat_map(|row| old.span(row).map(move |_| row as u32)).collect();
+    let mut lines = Triples { rows, columns: old.indices, values: old.values, weights: old.weights };
+    append(&mut lines.rows, &added.rows, &new.row_ids, &mut row_ids);
+    append(&mut lines.columns, &added.columns, &new.column_ids, &mut column_ids);
+    limits.check_shape(row_ids.len() as u64, column_ids.len() as u64)?;
+    lines.values.extend(added.values);
+    if let Some(weights) = added.weights {
+        lines.weights.get_or_insert_with(|| vec![1.0; before]).extend(weights);
+    }
+    lines.weights.iter_mut().for_each(|weights| weights.resize(total, 1.0));
+
+    // Where only one part has times, the new entries are the later ones.
+    let seconds = (times.is_some() || new.events.seconds.is_some()).then(|| {
+        let mut seconds: Vec<f64> =
+            times.as_ref().map_or_else(|| vec![f64::NAN; before], |old| old.seconds().collect());
+        let step = times.as_ref().map_or(1.0, |times| times.step.max(1.0));
+        let latest = seconds.iter().copied().fold(f64::MIN, f64::max);
+        seconds.extend(new.events.seconds.unwrap_or_default());
+        seconds.resize(total, latest + step);
+        seconds
+    });
+    Ok(Parsed { cells: Cells::List(lines), events: Events { seconds, kinds: None }, row_ids, column_ids })
+}
+
+fn append(positions: &mut Vec<u32>, added: &[u32], from: &Ids, to: &mut Ids) {
+    let translated: Vec<u32> = from.iter().map(|id| to.intern(&id)).collect();
+    positions.extend(added.iter().map(|&position| translated[position as usize]));
+}

@@ -1,0 +1,153 @@
+//! From a log to a ranker: a trial without the holdout, which teaches and scores the blend, and then the whole log.
+
+use std::time::Instant;
+
+use super::Ranker;
+use super::blend::Blend;
+use super::factorize::{Factorization, Factorizer, RatingsStart};
+use super::holdout::{Holdout, Judge};
+use super::log::{Log, Meaning};
+use super::neighbours::Graph;
+use super::popularity::Popularity;
+use super::quality::Quality;
+use super::scorers::Scorers;
+use super::trial::{LEAST_JUDGES, MOST_JUDGES, Trial};
+use crate::ingest::{DataReport, Features, Feedback, Times};
+use crate::matrix::{Sparse, Table, Targets};
+use crate::solver::{Baseline, Basis, FitError, Observer, Plan, Stage};
+
+pub(crate) struct Input<'a> {
+    pub entries: Sparse,
+    pub times: Option<Times>,
+    pub feedback: Feedback,
+    pub report: &'a DataReport,
+    /// The rows' and the columns'.
+    pub features: [Option<Features>; 2],
+    /// Entries to report on, in place of the holdout.
+    pub targets: Option<(Basis, &'a Targets)>,
+    pub earlier: Option<Earlier<'a>>,
+    pub started: Instant,
+}
+
+/// A model to go on from.
+pub(crate) struct Earlier<'a> {
+    pub ranker: &'a Ranker,
+    /// Where it has each of the log's users, and each of its items.
+    pub positions: &'a [Vec<Option<u32>>; 2],
+    /// The numbers of the entries that it has not seen. No others could judge a fit that starts from it.
+    pub unseen: Vec<usize>,
+    pub ratings: RatingsStart<'a>,
+}
+
+/// Also returns the factorization that predicts entries, with the whole fit's summary: that of the ratings, if any.
+pub(crate) fn fit(input: Input, plan: &Plan, observer: &mut dyn Observer) -> Result<(Ranker, Factorization), FitError> {
+    let Input { entries, times, feedback, report, features, targets, earlier, started } = input;
+    let (factorizer, seed) = (Factorizer::new(plan, features, started, observer)?, plan.options().seed);
+    let event_weights = report.event_weights.clone().unwrap_or_default();
+    let meaning = Meaning::new(feedback, event_weights, factorizer.confidence(), &entries.values);
+    let (ticks, earliest) = times.map(|times| (times.ticks, times.earliest)).unzip();
+    let mut log = Log { entries, ticks, meaning };
+    let start = earlier.as_ref().and_then(|earlier| earlier.factors(log.entries.shape(), plan.options().rank));
+    let mut rounds = Rounds { factorizer, start, ratings_start: earlier.as_ref().map(|earlier| earlier.ratings) };
+    let mut blend = earlier.as_ref().map_or_else(Blend::usual, |earlier| earlier.ranker.blend.clone());
+
+    let unseen = earlier.as_ref().map(|earlier| &earlier.unseen[..]);
+    let mut holdout = Holdout::of(&log, earliest.filter(|earliest| !earliest.is_empty()), unseen, seed);
+    let (judges, mut quality) = (holdout.judges(&log, MOST_JUDGES, seed), None);
+    if judges.len() >= LEAST_JUDGES {
+        holdout.swap_ticks(&mut log);
+        let Round { scorers, predictor } = rounds.run(&log, Some(&holdout.is_held), None)?;
+        let trial = Trial::new(&log, Some(&holdout.is_held), &scorers, &predictor);
+        (blend, quality) = trial.run(&judges, blend, &|| rounds.factorizer.is_canceled())?;
+        rounds.start = Some(scorers.taste.into_factors());
+        holdout.swap_ticks(&mut log);
+    }
+    drop(holdout);
+
+    let Round { scorers, mut predictor } = rounds.run(&log, None, targets)?;
+    if let Some((_, targets)) = targets {
+        let (judges, trial) =
+            (Judge::all_of(targets, &log, MOST_JUDGES, seed), Trial::new(&log, None, &scorers, &predictor));
+        quality = trial.score(&judges, &blend, &|| rounds.factorizer.is_canceled())?.or(quality);
+    }
+    sum_up(&mut predictor, quality, rounds.factorizer.iterations(), earlier.is_some());
+    Ok((Ranker { log, scorers, blend }, predictor))
+}
+
+impl Earlier<'_> {
+    /// Its factors of choices in the log's order, if they have the rank that a fresh fit would. New ids start at zero.
+    fn factors(&self, (users, items): (usize, usize), rank: Option<usize>) -> Option<[Table; 2]> {
+        let taste = &self.ranker.scorers.taste;
+        let (own, before) = (taste.items.table.columns(), taste.users.table.rows().min(taste.items.table.rows()));
+        let has_outgrown = own == before && users.min(items) > before;
+        let fits = rank.map_or(own <= users.min(items) && !has_outgrown, |rank| own == rank.min(users).min(items));
+        let moved = |table: &Table, positions: &[Option<u32>]| {
+            Table::build(positions.len(), own, |at, row| {
+                positions[at].into_iter().for_each(|from| row.copy_from_slice(&table.row(from as usize)[..own]));
+            })
+        };
+        fits.then(|| [moved(&taste.users.table, &self.positions[0]), moved(&taste.items.table, &self.positions[1])])
+    }
+}
+
+/// What one round leaves to the next.
+struct Rounds<'a> {
+    factorizer: Factorizer<'a>,
+    start: Option<[Table; 2]>,
+    ratings_start: Option<RatingsStart<'a>>,
+}
+
+struct Round {
+    scorers: Scorers,
+    predictor: Factorization,
+}
+
+impl Rounds<'_> {
+    /// Fits the scorers to the entries that are not held back.
+    fn run(
+        &mut self,
+        log: &Log,
+        is_held: Option<&[bool]>,
+        targets: Option<(Basis, &Targets)>,
+    ) -> Result<Round, FitError> {
+        let is_used = |at: usize| is_held.is_none_or(|is_held| !is_held[at]);
+        let stage = |of_trial: Stage| if is_held.is_some() { of_trial } else { Stage::Final };
+        let choices = log.choices(is_used);
+        let popularity = Popularity::of(&choices);
+        let graph = Graph::new(&choices, &popularity.counts, &|| self.factorizer.is_canceled())?;
+        drop(choices.ticks);
+        let mut predictor = self.factorizer.choices(choices.entries, self.start.take(), stage(Stage::Choices))?;
+        let (taste, mut liking) = (predictor.taste(&popularity.counts), None);
+        if let Some(liked_from) = log.meaning.liked_from {
+            let mut warnings = std::mem::take(&mut predictor.solution.summary.warnings);
+            drop(predictor);
+            predictor =
+                self.factorizer.ratings(log.select(is_used), self.ratings_start, targets, stage(Stage::Gaussian))?;
+            warnings.retain(|warning| !predictor.solution.summary.warnings.contains(warning));
+            predictor.solution.summary.warnings.extend(warnings);
+            liking = Some(predictor.liking(liked_from));
+        }
+        let scorers = Scorers::new(taste, graph, popularity, liking, self.factorizer.has_item_features());
+        Ok(Round { scorers, predictor })
+    }
+}
+
+fn sum_up(predictor: &mut Factorization, quality: Option<Quality>, iterations: u32, is_warm: bool) {
+    let summary = &mut predictor.solution.summary;
+    summary.iterations = iterations;
+    let Some(Quality { ndcg, recall, coverage, popular_ndcg }) = quality else {
+        let (entries, blend) = if is_warm { ("new entries", "earlier model's") } else { ("entries", "usual one") };
+        return summary.warnings.push(format!(
+            "Fewer than {LEAST_JUDGES} users have {entries} to hold back, so the lists were not scored and the blend is \
+             the {blend}."
+        ));
+    };
+    (summary.ndcg, summary.recall, summary.coverage) = (Some(ndcg), Some(recall), Some(coverage));
+    summary.baseline = Some(Baseline::popularity(popular_ndcg));
+    if ndcg <= popular_ndcg {
+        summary.warnings.push(format!(
+            "The lists are no better than their baseline: NDCG@10 is {ndcg:.3}, and `popularity` has {popular_ndcg:.3}. \
+             Check in `data.fields` that the right columns were read. Otherwise the entries show no tastes yet."
+        ));
+    }
+}
