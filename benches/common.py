@@ -18,6 +18,16 @@ import pandas as pd
 BINARY = os.environ.get(
     "BIGVAMP_BINARY", str(Path(__file__).parent.parent / "target/release/bigvamp")
 )
+BOUNDARY = "bigvamp-benchmark"
+
+
+def form(**parts: Path) -> bytes:
+    start = f"--{BOUNDARY}\r\nContent-Disposition: form-data; name="
+    pieces = (
+        f'{start}"{name}"\r\n\r\n'.encode() + file.read_bytes() + b"\r\n"
+        for name, file in parts.items()
+    )
+    return b"".join(pieces) + f"--{BOUNDARY}--\r\n".encode()
 
 
 class Service:
@@ -49,17 +59,25 @@ class Service:
             **{"Content-Type": "application/json"},
         )
 
-    def submit(self, file: Path, options: str = "", wait: int = 0) -> Any:
+    def submit(
+        self, file: Path, options: str = "", wait: int = 0, **parts: Path
+    ) -> Any:
         # The service closes a connection that has been idle for long.
         self.connection.close()
-        headers = {"Content-Length": str(file.stat().st_size), "Prefer": f"wait={wait}"}
+        headers = {"Prefer": f"wait={wait}"}
+        if parts:
+            headers["Content-Type"] = f"multipart/form-data; boundary={BOUNDARY}"
+            return self.send(
+                "POST", f"/v1/jobs?{options}", form(data=file, **parts), **headers
+            )
+        headers["Content-Length"] = str(file.stat().st_size)
         with file.open("rb") as body:
             return self.send("POST", f"/v1/jobs?{options}", body, **headers)
 
-    def fit(self, file: Path, options: str = "") -> tuple[Any, float]:
+    def fit(self, file: Path, options: str = "", **parts: Path) -> tuple[Any, float]:
         """The finished job, and the seconds from the upload's first byte to the stored model."""
         began = time.perf_counter()
-        job = self.submit(file, options, wait=30)
+        job = self.submit(file, options, wait=30, **parts)
         while job["status"] in ("queued", "running"):
             time.sleep(0.1)
             job = self.send("GET", f"/v1/jobs/{job['id']}")

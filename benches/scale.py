@@ -13,12 +13,14 @@ from common import peak_megabytes, serve, timed, write_generated
 from threadpoolctl import threadpool_limits
 
 
-def measure(file: Path, threads: int, runs: int) -> tuple[float, float]:
-    """Prints the run with the median time, and returns its seconds in all and for each sweep."""
+def measure(
+    file: Path, threads: int, runs: int, task: str = "completion"
+) -> tuple[float, float, float]:
+    """Prints the run with the median time, and returns its seconds in all and for each sweep, and its megabytes."""
     found = []
     for _ in range(runs):
         with serve(threads) as service:
-            job, whole = service.fit(file)
+            job, whole = service.fit(file, f"task={task}")
             found.append(
                 (job["result"]["fit_seconds"], whole, peak_megabytes(service.process))
             )
@@ -28,9 +30,10 @@ def measure(file: Path, threads: int, runs: int) -> tuple[float, float]:
     )
     shape = f"{job['data']['entries']:,} entries, {job['data']['rows']:,} × {job['data']['columns']:,}"
     print(
-        f"{shape}, {threads} threads: {sweeps} sweeps, fit {fit:.2f} s, with upload {whole:.2f} s, {megabytes:.0f} MB"
+        f"{task}, {shape}, {threads} threads: {sweeps} sweeps, "
+        f"fit {fit:.2f} s, with upload {whole:.2f} s, {megabytes:.0f} MB"
     )
-    return fit, fit / sweeps
+    return fit, fit / sweeps, megabytes
 
 
 def dense(file: Path) -> None:
@@ -58,11 +61,10 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         dense(folder / "dense.npy")
-        _, small_sweep = measure(
-            write_generated(folder / "small.csv", 10**4, 2000, 10**6), 2, runs=5
-        )
+        small = write_generated(folder / "small.csv", 10**4, 2000, 10**6)
+        _, small_sweep, _ = measure(small, 2, runs=5)
         large = write_generated(folder / "large.csv", 10**5, 20_000, 10**7)
-        (two, large_sweep), (one, _) = (
+        (two, large_sweep, _), (one, _, _) = (
             measure(large, 2, runs=3),
             measure(large, 1, runs=3),
         )
@@ -70,10 +72,15 @@ def main() -> None:
             f"Ten times the entries: {large_sweep / small_sweep:.1f} × the time for each sweep"
         )
         print(f"Two threads against one: {one / two:.2f} ×")
+        few, many = (measure(file, 2, 3, "recommendation") for file in (small, large))
+        seconds, _, memory = np.divide(many, few)
+        print(
+            f"Ten times the entries, for lists: {seconds:.1f} × the time, {memory:.1f} × the memory"
+        )
         if "--huge" in sys.argv:
-            measure(
-                write_generated(folder / "huge.csv", 500_000, 20_000, 10**8), 2, runs=1
-            )
+            huge = write_generated(folder / "huge.csv", 500_000, 20_000, 10**8)
+            for task in ("completion", "recommendation"):
+                measure(huge, 2, 1, task)
 
 
 if __name__ == "__main__":

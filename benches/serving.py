@@ -41,6 +41,27 @@ def main() -> None:
         print(f"{job['data']['columns']:,} items, rank {job['result']['rank']}")
         report("Idle", service, job["id"], users)
         report("Idle, folding in 50 ratings", service, job["id"], newcomers)
+        items = Path(folder) / "items.csv"
+        lines = (
+            f"{item},Item {item},g{item % 20}|h{item % 7},{item % 199}\n"
+            for item in range(10**5)
+        )
+        items.write_text("item,title,genres,minutes\n" + "".join(lines))
+        lists, _ = service.fit(file, "task=recommendation", column_features=items)
+        narrow = {"where": {"genres": "g3", "minutes": {"max": 20}}}
+        for name, requests in [
+            ("", users),
+            (", a filter that passes 1 in 200", [user | narrow for user in users]),
+            (", folding in 50 ratings", newcomers),
+            (
+                ", reasons, attributes and diversity",
+                [
+                    user | {"explain": True, "attributes": True, "diversity": 0.5}
+                    for user in users
+                ],
+            ),
+        ]:
+            report(f"Task recommendation{name}", service, lists["id"], requests)
         endless = service.submit(file, "tolerance=0&max_iterations=100000")["id"]
         while service.send("GET", f"/v1/jobs/{endless}")["progress"] is None:
             time.sleep(0.1)
