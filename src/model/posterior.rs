@@ -127,7 +127,7 @@ impl Model {
         axis.choose(&self.rows, &self.columns)
     }
 
-    /// What the noise variance is multiplied by in a row or a column, or in one that was never seen.
+    /// What a prediction's variance is multiplied by in a row or a column, or in one that was never seen.
     pub(super) fn noise_scale(&self, axis: Axis, position: Option<u32>) -> f64 {
         self.noise_scales.as_ref().map_or(1.0, |scales| scales.at(axis, position).into())
     }
@@ -161,7 +161,7 @@ impl Link {
     /// The mean and standard deviation of a new observation, where u · v has this mean and variance.
     pub fn observation(&self, score: f32, variance: f32, noise_scale: f64) -> (f64, f64) {
         let (mean, variance) =
-            (self.units.restore(score), (f64::from(variance) + self.noise * noise_scale) * self.units.scale.powi(2));
+            (self.units.restore(score), (f64::from(variance) + self.noise) * noise_scale * self.units.scale.powi(2));
         let (mean, variance) = match &self.channel {
             Channel::Gaussian { .. } => (mean, variance),
             channel => channel.likelihood(&[]).expected(mean, variance),

@@ -19,7 +19,11 @@ pub(crate) fn fold_in(model: &Trained, entries: &[(u32, f64)]) -> NewRow {
         let u = (row.beliefs.row(0), row.beliefs.row(1));
         row.noise_scale = scales.of_new_row(entries.iter().map(|&RowEntry { column, value, .. }| {
             let v = (model.mean.row(column as usize), model.variance.row(column as usize));
-            (column, (f64::from(value - dot(u.0, v.0)).powi(2) + f64::from(product_variance(u, v))) / model.noise)
+            (
+                column,
+                f64::from(value - dot(u.0, v.0)).powi(2) / model.noise,
+                f64::from(product_variance(u, v)) / model.noise,
+            )
         }));
     }
     row
