@@ -48,8 +48,8 @@ impl Jobs {
         loop {
             let reservation = self.reserve_for_reading(wanted).await?;
             let is_all = reservation.bytes() >= self.settings.max_memory;
-            // The parser counts 16 bytes for an entry, and was measured to take 20.
-            let max_memory = if is_all { self.settings.max_memory } else { reservation.bytes() / 4 * 3 };
+            // The parser counts 16 bytes for an entry, and was measured to take up to 25.
+            let max_memory = if is_all { self.settings.max_memory } else { reservation.bytes() / 8 * 5 };
             let (sources, spec, limits) =
                 (upload.sources()?, spec.clone(), Limits { max_memory, ..self.read_limits() });
             let earlier = match parent {
