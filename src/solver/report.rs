@@ -41,8 +41,6 @@ pub struct Progress {
 #[serde(rename_all = "snake_case")]
 #[non_exhaustive]
 pub enum Stage {
-    /// For `recommendation`: sweeps over who chose what.
-    Choices,
     /// Sweeps with Gaussian priors.
     Gaussian,
     /// Sweeps that exchange messages with the structured priors.
@@ -53,6 +51,8 @@ pub enum Stage {
     Paper,
     /// A comparison algorithm.
     Baseline,
+    /// For `recommendation`: sweeps over who chose what.
+    Choices,
 }
 
 /// The target that an error is measured against.
