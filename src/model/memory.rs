@@ -36,8 +36,8 @@ fn ranker_bytes(rows: usize, columns: usize, entries: usize, width: f64) -> f64 
     /// The factors of choices, and those of an earlier model.
     const TABLES: f64 = 2.0;
     let ties = columns as f64 * NEIGHBOURS.min(columns) as f64;
-    // A tie is two numbers. Each thread has ten for every item, to count and to walk with.
-    let scratch = 2.0 * ties + 10.0 * columns as f64 * rayon::current_num_threads() as f64;
+    // A tie is two numbers. Each thread has twelve for every item, to count and to walk with.
+    let scratch = 2.0 * ties + 12.0 * columns as f64 * rayon::current_num_threads() as f64;
     let numbers = LOG_NUMBERS * entries as f64 + TABLES * (rows as f64 + columns as f64) * width + scratch;
     NUMBER_BYTES * numbers + example_bytes(rows) as f64
 }

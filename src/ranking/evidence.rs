@@ -19,6 +19,9 @@ const FAINT: f32 = 0.1;
 /// What an item of which nothing is known loses, which puts it last.
 const BLANK_PENALTY: f32 = 100.0;
 
+/// Items whose scores are summed while they stay in the nearest cache.
+const BLOCK: usize = 2048;
+
 pub(super) type Weights = [f32; FEATURES];
 
 /// A source that has nothing to say is empty.
@@ -30,7 +33,7 @@ pub(super) struct Evidence<'a> {
     pub taste: Vec<f32>,
     /// For every item, the logarithm of the chance of a like.
     pub liking: Vec<f32>,
-    /// The items that the walks reach, ascending.
+    /// The items that the walks reach.
     pub near: Vec<u32>,
     /// For each of those, relative to the user's best.
     pub walks: [Vec<f32>; WALKS],
@@ -43,13 +46,15 @@ impl Evidence<'_> {
         Kernels::best().vectorize(
             #[inline(always)]
             || {
-                for (score, &taste) in scores.iter_mut().zip(&self.taste) {
-                    let [log, root] = curves(taste);
-                    *score =
-                        weights[DISTASTE] * negative_part(taste) + weights[TASTE] * log + weights[TASTE + 1] * root;
-                }
-                for (values, &weight) in self.traits.iter().chain([&self.liking]).zip(weights) {
-                    add_scaled(&mut scores, weight, values);
+                let (of_distaste, of_log, of_root) = (weights[DISTASTE], weights[TASTE], weights[TASTE + 1]);
+                for (scores, first) in scores.chunks_mut(BLOCK).zip((0..).step_by(BLOCK)) {
+                    for (score, &taste) in scores.iter_mut().zip(&self.taste[first..]) {
+                        let [log, root] = curves(taste);
+                        *score = of_distaste * negative_part(taste) + of_log * log + of_root * root;
+                    }
+                    for (values, &weight) in self.traits.iter().chain([&self.liking]).zip(weights) {
+                        add_scaled(scores, weight, values.get(first..).unwrap_or_default());
+                    }
                 }
                 for (walk, weights) in self.walks.iter().zip(weights[FIRST_WALK..].chunks(2)) {
                     let (of_log, of_root) = (weights[0], weights[1]);
@@ -65,7 +70,7 @@ impl Evidence<'_> {
         scores
     }
 
-    /// Each feature's values for some items.
+    /// Each feature's values for some items, which ascend.
     pub fn features(&self, items: &[u32]) -> [Vec<f32>; FEATURES] {
         let mut features: [Vec<f32>; FEATURES] = Default::default();
         let of_items =
@@ -75,7 +80,11 @@ impl Evidence<'_> {
         }
         let taste = of_items(&self.taste);
         features[DISTASTE] = taste.iter().map(|&taste| negative_part(taste)).collect();
-        let places: Vec<Option<usize>> = items.iter().map(|item| self.near.binary_search(item).ok()).collect();
+        let (mut is_asked, mut places) = (vec![false; self.taste.len()], vec![None; items.len()]);
+        items.iter().for_each(|&item| is_asked[item as usize] = true);
+        for (place, &item) in self.near.iter().enumerate().filter(|&(_, &item)| is_asked[item as usize]) {
+            places[items.partition_point(|&other| other < item)] = Some(place);
+        }
         let walks = self.walks.iter().map(|walk| {
             places.iter().filter(|_| !walk.is_empty()).map(|place| place.map_or(0.0, |at| walk[at])).collect()
         });
@@ -127,9 +136,10 @@ mod tests {
         let draw = |count: usize, seed: usize| normal_table(1, count, seed as u64).flat()[..count].to_vec();
         let traits = std::array::from_fn(|at| if at == 1 { Vec::new() } else { draw(50, at) });
         let walks = std::array::from_fn(|at| if at == 3 { Vec::new() } else { draw(4, 10 + at) });
-        let (taste, liking, near) = (draw(50, 20), draw(50, 21), vec![0, 7, 8, 49]);
+        let (taste, liking, near) = (draw(50, 20), draw(50, 21), vec![49, 7, 8, 0]);
         let evidence = Evidence { traits: &traits, blanks: &[], taste, liking, near, walks };
-        let (weights, items): (Weights, Vec<u32>) = (draw(FEATURES, 22).try_into().unwrap(), (0..50).rev().collect());
+        let (weights, items): (Weights, Vec<u32>) =
+            (draw(FEATURES, 22).try_into().unwrap(), (0..50).filter(|item| item % 5 != 3).collect());
         let (scores, features) = (evidence.scores(&weights), evidence.features(&items));
         for (at, item) in items.into_iter().enumerate() {
             let sum: f32 =

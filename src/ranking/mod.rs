@@ -29,6 +29,7 @@ mod similar;
 mod stored;
 mod taste;
 mod trial;
+mod walker;
 
 pub(crate) use best::best_of;
 pub(crate) use catalogue::{Catalogue, MAX_ATTRIBUTES};

@@ -27,7 +27,7 @@ pub(super) struct Tie {
     pub weight: f32,
 }
 
-/// Item `i` has `ties[offsets[i]..offsets[i + 1]]`, in any order.
+/// Item `i` has `ties[offsets[i]..offsets[i + 1]]`, the strongest first.
 pub(super) struct Graph {
     pub offsets: Vec<usize>,
     pub ties: Vec<Tie>,
@@ -157,8 +157,10 @@ impl Tally {
         self.keys.extend(met[..count].iter().map(key));
         if count > NEIGHBOURS {
             self.keys.select_nth_unstable(NEIGHBOURS);
+            self.keys.truncate(NEIGHBOURS);
         }
+        self.keys.sort_unstable();
         let tie = |key: &u64| Tie { item: *key as u32, weight: f32::from_bits((!key >> 32) as u32) };
-        self.keys.iter().take(NEIGHBOURS).map(tie).filter(|tie| tie.weight > 0.0).collect()
+        self.keys.iter().map(tie).filter(|tie| tie.weight > 0.0).collect()
     }
 }

@@ -1,16 +1,16 @@
 //! The sources of evidence, and what each says about every item for one user.
 
-use std::cell::RefCell;
 use std::sync::OnceLock;
 
 use serde::{Deserialize, Serialize};
 
 use super::evidence::{Evidence, TRAITS, WALKS, ln};
-use super::neighbours::{Graph, Tie};
+use super::neighbours::Graph;
 use super::popularity::Popularity;
 use super::profile::{Choice, Profile};
 use super::quantised::Quantised;
 use super::taste::Taste;
+use super::walker::{Lanes, Walker};
 use super::{Rater, best_of};
 use crate::matrix::kernels::Kernels;
 use crate::numeric::lanes::exp;
@@ -24,6 +24,10 @@ pub(super) const CLOSE: usize = 2;
 pub(super) const RECENT: usize = 3;
 pub(super) const ONWARD: usize = 4;
 pub(super) const AGAINST: usize = 5;
+/// The ties that a user's choices follow together, and the least that each does. A long history has evidence enough in
+/// the strongest, and a request's time is bounded.
+const TIES_PER_USER: usize = 24_000;
+const LEAST_TIES: usize = 16;
 /// The second step starts from this many items.
 const ONWARD_STARTS: usize = 40;
 /// A source's scores are measured against the mean of its best for the user, so that all users are on one scale.
@@ -58,18 +62,6 @@ pub(super) struct Liking {
     pub deviation: f32,
 }
 
-/// Sums for every item, and a bit for each that has any. All are zero between uses.
-#[derive(Default)]
-struct Walker {
-    sums: Vec<[f32; 8]>,
-    is_met: Vec<u64>,
-}
-
-thread_local! {
-    /// Kept from one user to the next, since fresh pages would cost more than the walks.
-    static WALKER: RefCell<Walker> = RefCell::default();
-}
-
 impl Scorers {
     pub fn new(taste: Taste, graph: Graph, popularity: Popularity, liking: Option<Liking>, has_features: bool) -> Self {
         let Popularity { counts, trends } = &popularity;
@@ -90,13 +82,7 @@ impl Scorers {
     pub fn evidence(&self, profile: &Profile, (rater, rated): Rater) -> Evidence<'_> {
         let mut taste = self.taste.scores(profile);
         make_relative(&mut taste, |item| !profile.has_seen(item));
-        let (near, mut walks) = WALKER.with(|walker| {
-            // A panic would leave sums behind, so the walker is put back only once it is clean.
-            let mut own = walker.take();
-            let found = self.walk(profile, &mut own);
-            walker.replace(own);
-            found
-        });
+        let (near, mut walks) = Walker::with(taste.len(), |walker| self.walk(profile, walker));
         walks.iter_mut().for_each(|walk| make_relative(walk, |at| !profile.has_seen(near[at as usize])));
         let liking = self
             .liking
@@ -105,8 +91,8 @@ impl Scorers {
     }
 
     /// What a choice adds to each walk, for a neighbour of weight 1.
-    pub fn first_step(&self, choice: &Choice) -> [f32; 8] {
-        let (count, mut step) = (self.popularity.counts[choice.item as usize].max(1.0), [0.0; 8]);
+    pub fn first_step(&self, choice: &Choice) -> Lanes {
+        let (count, mut step) = (self.popularity.counts[choice.item as usize].max(1.0), Lanes::default());
         step[BROAD] = choice.weight / count.sqrt();
         step[NARROW] = choice.weight / count;
         step[CLOSE] = choice.weight / self.ties[choice.item as usize].max(1e-9).powi(2);
@@ -114,78 +100,39 @@ impl Scorers {
         step
     }
 
-    /// The items that any walk reaches, ascending, and each walk's sums for them. A walk that was not taken is empty.
+    /// The items that any walk reaches, and each walk's sums for them. A walk that was not taken is empty.
     fn walk(&self, profile: &Profile, walker: &mut Walker) -> (Vec<u32>, [Vec<f32>; WALKS]) {
-        let counts = &self.popularity.counts;
-        if walker.sums.len() < counts.len() {
-            *walker = Walker { sums: vec![[0.0; 8]; counts.len()], is_met: vec![0; counts.len().div_ceil(64)] };
-        }
+        let depth = (TIES_PER_USER / profile.choices.len().max(profile.dislikes.len()).max(1)).max(LEAST_TIES);
+        let strongest = |item: u32| &self.graph.of(item)[..self.graph.of(item).len().min(depth)];
+        let count = |item: u32| self.popularity.counts[item as usize].max(1.0);
         let only = |walk: usize, step: f32| std::array::from_fn(|at| if at == walk { step } else { 0.0 });
-        profile.choices.iter().for_each(|choice| walker.step(&self.graph, choice.item, self.first_step(choice)));
-        let near = walker.met(counts.len());
-        let narrow: Vec<f32> = near.iter().map(|&item| walker.sums[item as usize][NARROW]).collect();
-        for start in best_of(&narrow, ONWARD_STARTS, |at| !profile.has_seen(near[at as usize])) {
-            let item = near[start.position as usize];
-            walker.step(&self.graph, item, only(ONWARD, start.score / counts[item as usize].max(1.0)));
+        for choice in &profile.choices {
+            let mut step = self.first_step(choice);
+            let square = only(CLOSE, std::mem::take(&mut step[CLOSE]));
+            walker.step(strongest(choice.item), step, square);
+        }
+        for start in best_of(&walker.sums(NARROW), ONWARD_STARTS, |at| !profile.has_seen(walker.met()[at as usize])) {
+            let item = walker.met()[start.position as usize];
+            walker.step(self.graph.of(item), only(ONWARD, start.score / count(item)), Lanes::default());
         }
         for &item in &profile.dislikes {
-            walker.step(&self.graph, item, only(AGAINST, counts[item as usize].max(1.0).sqrt().recip()));
+            walker.step(strongest(item), only(AGAINST, count(item).sqrt().recip()), Lanes::default());
         }
 
-        let near = walker.met(counts.len());
         let is_taken = |walk: usize| match walk {
             RECENT => profile.choices.first().is_some_and(|choice| choice.recency > 0.0),
             AGAINST => !profile.dislikes.is_empty(),
             _ => true,
         };
-        let mut walks: [Vec<f32>; WALKS] = std::array::from_fn(|walk| {
-            if is_taken(walk) {
-                near.iter().map(|&item| walker.sums[item as usize][walk]).collect()
-            } else {
-                Vec::new()
-            }
-        });
+        let mut walks: [Vec<f32>; WALKS] =
+            std::array::from_fn(|walk| if is_taken(walk) { walker.sums(walk) } else { Vec::new() });
         walks[CLOSE].iter_mut().for_each(|squares| *squares = squares.sqrt());
-        near.iter().for_each(|&item| walker.sums[item as usize] = [0.0; 8]);
-        walker.is_met[..counts.len().div_ceil(64)].fill(0);
-        (near, walks)
+        (walker.met().to_vec(), walks)
     }
 
     pub fn heap_bytes(&self) -> usize {
         let rated = self.liking.map_or(0, |_| Quantised::heap_bytes_for(&self.taste.items.table));
         self.taste.heap_bytes() + self.graph.heap_bytes() + rated + (TRAITS + 5) * size_of_val(&self.ties[..])
-    }
-}
-
-impl Walker {
-    /// Adds `step` times each neighbour's weight, or for `CLOSE` times its square.
-    fn step(&mut self, graph: &Graph, item: u32, step: [f32; 8]) {
-        let (mut linear, mut square) = (step, [0.0; 8]);
-        std::mem::swap(&mut linear[CLOSE], &mut square[CLOSE]);
-        let (sums, is_met) = (&mut self.sums[..], &mut self.is_met[..]);
-        Kernels::best().vectorize(
-            #[inline(always)]
-            || {
-                for &Tie { item: other, weight } in graph.of(item) {
-                    let before = sums[other as usize];
-                    sums[other as usize] =
-                        std::array::from_fn(|walk| before[walk] + weight * (linear[walk] + weight * square[walk]));
-                    is_met[other as usize / 64] |= 1 << (other % 64);
-                }
-            },
-        );
-    }
-
-    fn met(&self, items: usize) -> Vec<u32> {
-        let words = &self.is_met[..items.div_ceil(64)];
-        let mut met = Vec::with_capacity(words.iter().map(|word| word.count_ones() as usize).sum());
-        for (first, mut word) in (0_u32..).step_by(64).zip(words.iter().copied()) {
-            while word != 0 {
-                met.push(first + word.trailing_zeros());
-                word &= word - 1;
-            }
-        }
-        met
     }
 }
 
