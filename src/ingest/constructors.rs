@@ -42,7 +42,7 @@ impl Dataset {
     /// # Errors
     /// If a file cannot be read, or is malformed or ambiguous.
     pub fn from_files(sources: &Sources, options: &ReadOptions, task: Task) -> Result<Self, ReadError> {
-        read(sources, options, task, None, &Limits::default())
+        read(sources, options, task, None, &Limits::default()).map_err(ReadError::settled)
     }
 
     /// This dataset with the entries of some more files, to fit with the earlier model as a warm start.
@@ -63,7 +63,7 @@ impl Dataset {
     /// # Errors
     /// If a file cannot be read, or is malformed or ambiguous.
     pub fn extended(self, sources: &Sources, options: &ReadOptions, task: Task) -> Result<Self, ReadError> {
-        read(sources, options, task, Some(self), &Limits::default())
+        read(sources, options, task, Some(self), &Limits::default()).map_err(ReadError::settled)
     }
 
     /// Takes `(row id, column id, value)`. NaN is missing, and of two values for a cell the last one counts.
@@ -96,7 +96,7 @@ impl Dataset {
             batch.push((!value.is_nan()).then_some(entry));
         }
         let (mut entries, mut report, limits) = (Entries::default(), DataReport::default(), Limits::default());
-        entries.append(&batch, &limits)?;
+        entries.append(&batch, &limits).map_err(ReadError::settled)?;
         entries.finish(&mut report).into_dataset(Duplicates::Last, report, &limits)
     }
 
@@ -112,7 +112,7 @@ impl Dataset {
     /// If a value is infinite, or all are missing.
     pub fn from_matrix(matrix: Array2<f32>) -> Result<Self, ReadError> {
         let limits = Limits::default();
-        let shape = limits.check_shape(matrix.nrows() as u64, matrix.ncols() as u64)?;
+        let shape = limits.check_shape(matrix.nrows() as u64, matrix.ncols() as u64).map_err(ReadError::settled)?;
         if let Some(((row, column), &value)) = matrix.indexed_iter().find(|(_, value)| value.is_infinite()) {
             narrow(value.into()).map_err(|error| error.at(format_args!("item [{row}, {column}]")))?;
         }
@@ -122,6 +122,7 @@ impl Dataset {
         values.drain(..start.unwrap_or(0));
         values.truncate(shape.0 * shape.1);
         let matrix = Array2::from_shape_vec(shape, values).expect("the same shape");
-        Parsed::numbered(Cells::Grid(matrix), shape).into_dataset(Duplicates::Last, DataReport::default(), &limits)
+        let parsed = Parsed::numbered(Cells::Grid(matrix), shape);
+        parsed.into_dataset(Duplicates::Last, DataReport::default(), &limits).map_err(ReadError::settled)
     }
 }

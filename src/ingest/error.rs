@@ -18,6 +18,10 @@ pub enum ReadError {
     /// The file could not be opened or read, whatever it holds.
     #[error(transparent)]
     Io(io::Error),
+    /// The data is past the one limit that another try may lift. The library's callers get [`Self::TooLarge`].
+    #[doc(hidden)]
+    #[error("{0}")]
+    OutOfMemory(String),
 }
 
 impl ReadError {
@@ -40,7 +44,16 @@ impl ReadError {
             Self::Invalid(message) if message.starts_with("column ") => Self::Invalid(format!("{place}, {message}")),
             Self::Invalid(message) => Self::Invalid(format!("{place}: {message}")),
             Self::TooLarge(message) => Self::TooLarge(format!("{place}: {message}")),
+            Self::OutOfMemory(message) => Self::OutOfMemory(format!("{place}: {message}")),
             Self::Io(error) => Self::Io(error),
+        }
+    }
+
+    /// The error for a caller whose memory is fixed.
+    pub(super) fn settled(self) -> Self {
+        match self {
+            Self::OutOfMemory(message) => Self::TooLarge(message),
+            other => other,
         }
     }
 }

@@ -33,7 +33,7 @@ impl Limits {
             return Ok(());
         }
         let limit = ByteSize(self.max_memory);
-        Err(ReadError::TooLarge(format!(
+        Err(ReadError::OutOfMemory(format!(
             "the data needs more than the {limit} of memory allowed; send less, or raise `--max-memory`"
         )))
     }

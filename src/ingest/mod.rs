@@ -4,6 +4,7 @@
 //! Formats that are tables share the guesses and builders in `table`.
 
 pub(crate) mod binary;
+mod codes;
 mod constructors;
 mod coordinates;
 mod dataset;

@@ -102,6 +102,13 @@ pub struct ReadOptions {
     /// For `recommendation`: the field with each line's kind of event.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub event_field: Option<Field>,
+    /// Columns of a table to leave out.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub ignore_fields: Option<Vec<Field>>,
+    /// Values that mean "not observed". An empty list says that there are none, and turns off the warning about them.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schema(example = json!([99, -1]))]
+    pub missing_values: Option<Vec<f64>>,
     /// What each kind of event counts for. A negative weight is a dislike, and 0 leaves the kind out.
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schema(example = json!({"view": 1, "purchase": 5, "dislike": -1}))]
@@ -123,7 +130,12 @@ impl ReadOptions {
         })
     }
 
-    /// The fields that the options name.
+    /// Whether `missing_values` lists a value.
+    pub(crate) fn is_missing_code(&self, value: f32) -> bool {
+        self.missing_values.iter().flatten().any(|&code| code as f32 == value)
+    }
+
+    /// The fields that the options give a part to.
     pub(super) fn fields(&self) -> impl Iterator<Item = &Field> {
         [
             &self.row_field,

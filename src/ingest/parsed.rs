@@ -17,6 +17,20 @@ pub(super) enum Cells {
 }
 
 impl Cells {
+    pub fn values(&self) -> &[f32] {
+        match self {
+            Self::Grid(values) => values.as_slice().expect("row-major"),
+            Self::List(triples) => &triples.values,
+        }
+    }
+
+    pub fn values_mut(&mut self) -> &mut [f32] {
+        match self {
+            Self::Grid(values) => values.as_slice_mut().expect("row-major"),
+            Self::List(triples) => &mut triples.values,
+        }
+    }
+
     /// The cells that are not missing.
     pub fn into_list(self, limits: &Limits) -> Result<Triples, ReadError> {
         let values = match self {
@@ -43,6 +57,34 @@ impl Parsed {
     /// Cells whose ids are their positions.
     pub fn numbered(cells: Cells, (rows, columns): (usize, usize)) -> Self {
         Self { cells, events: Events::default(), row_ids: Ids::numbered(rows), column_ids: Ids::numbered(columns) }
+    }
+
+    /// Drops the lines of a list whose value is void, and returns how many there were.
+    pub fn drop_lines(&mut self, is_void: impl Fn(f32) -> bool) -> usize {
+        fn keep<T>(items: &mut Vec<T>, are_kept: &[bool]) {
+            let mut are_kept = are_kept.iter();
+            items.retain(|_| are_kept.next() == Some(&true));
+        }
+        let Cells::List(lines) = &mut self.cells else { return 0 };
+        let are_kept: Vec<bool> = lines.values.iter().map(|&value| !is_void(value)).collect();
+        if are_kept.contains(&false) {
+            [&mut lines.rows, &mut lines.columns].into_iter().for_each(|positions| keep(positions, &are_kept));
+            [&mut lines.values].into_iter().chain(&mut lines.weights).for_each(|numbers| keep(numbers, &are_kept));
+            self.events.seconds.iter_mut().for_each(|seconds| keep(seconds, &are_kept));
+        }
+        are_kept.len() - lines.values.len()
+    }
+
+    /// Numbers a list's ids as if the lines that were dropped had never been there.
+    pub fn drop_unused_ids(&mut self) {
+        let Cells::List(lines) = &mut self.cells else { return };
+        for (positions, ids) in [(&mut lines.rows, &mut self.row_ids), (&mut lines.columns, &mut self.column_ids)] {
+            let (mut used, mut renumbered) = (Ids::default(), vec![None; ids.len()]);
+            for position in positions {
+                *position = *renumbered[*position as usize].get_or_insert_with(|| used.intern(&ids.name(*position)));
+            }
+            *ids = used;
+        }
     }
 
     pub fn into_dataset(self, rule: Duplicates, mut report: DataReport, limits: &Limits) -> Result<Dataset, ReadError> {

@@ -13,7 +13,7 @@ use super::{
     DataReport, Dataset, Features, FeaturesReport, Format, Layout, Limits, ReadError, ReadOptions, Request, Sources,
     TargetsReport, Task,
 };
-use super::{extension, features, graph, json, log, market, npz, parquet, text};
+use super::{codes, extension, features, graph, json, log, market, npz, parquet, text};
 use crate::matrix::{Observations, Targets};
 
 /// Reads all the files of a job, on the current rayon pool, and adds them to the `earlier` dataset if there is one.
@@ -39,6 +39,11 @@ pub(crate) fn read(
     let request = Request { options: &ReadOptions { layout, ..options.clone() }, may_lack_values, is_log, limits };
     let mut report = DataReport::default();
     let mut parsed = parse(&source, request, &mut report)?;
+    match task {
+        Task::Implicit => codes::remove_unclicked(&mut parsed, &mut report),
+        Task::Clustering => {}
+        _ => codes::warn(&parsed, options, is_log, &mut report),
+    }
     if is_graph.unwrap_or_else(|| task == Task::Clustering && graph::is_likely(&report)) {
         parsed = graph::undirected(parsed, limits, &mut report)?;
     }
@@ -91,7 +96,7 @@ fn parse(source: &Source, request: Request<'_>, report: &mut DataReport) -> Resu
     let Request { options, limits, .. } = request;
     report.format = Some(source.format);
     report.compression = source.compression.map(String::from);
-    match source.format {
+    let mut parsed = match source.format {
         Format::Csv => {
             text::with_text(source, options, report, |decoder, report| text::read_matrix(decoder, request, report))
         }
@@ -107,7 +112,9 @@ fn parse(source: &Source, request: Request<'_>, report: &mut DataReport) -> Resu
         Format::Json => text::with_text(source, options, report, |decoder, report| {
             MatrixSink::fill(request, report, |sink| json::read_lines(source, decoder, options, sink))
         }),
-    }
+    }?;
+    codes::remove(&mut parsed, options, report);
+    Ok(parsed)
 }
 
 /// The rows' and the columns'.
@@ -181,13 +188,12 @@ fn read_targets(
     };
     // The file may be saved like the data, or in its own way.
     let is_like_data = Some(source.format) == dataset.report.format;
-    let mut like_data = if is_like_data { request.options.clone() } else { ReadOptions::default() };
+    let own_way = ReadOptions { missing_values: request.options.missing_values.clone(), ..ReadOptions::default() };
+    let mut like_data = if is_like_data { request.options.clone() } else { own_way.clone() };
     let mut outcome = parse_with(&like_data);
     if is_like_data && matches!(outcome, Err(ReadError::Invalid(_))) {
         (like_data.layout, like_data.weight_field, like_data.time_field) = (dataset.report.layout, None, None);
-        outcome = outcome.or_else(|error| {
-            parse_with(&like_data).or_else(|_| parse_with(&ReadOptions::default())).map_err(|_| error)
-        });
+        outcome = outcome.or_else(|error| parse_with(&like_data).or_else(|_| parse_with(&own_way)).map_err(|_| error));
     }
     let mut parsed = outcome?;
     if let Some(feedback) = dataset.report.feedback {

@@ -13,6 +13,9 @@ const TAGGED: [&str; 3] = ["u_prior", "v_prior", "channel"];
 /// Fields whose text stays text, even where it looks like a number.
 const TEXTUAL: [&str; 6] = ["extends", "warm_start", "publish_as", "delimiter", "decimal", "encoding"];
 
+/// Fields where a single item stands for a list of one, and where text may part its items with commas.
+const LISTS: [&str; 2] = ["missing_values", "ignore_fields"];
+
 /// Gives text its types: `rank=20`, `u_prior={"type":"binary"}`, `u_prior.density=0.05`.
 pub(crate) fn from_pairs(
     pairs: impl IntoIterator<Item = (impl AsRef<str>, impl AsRef<str>)>,
@@ -20,8 +23,11 @@ pub(crate) fn from_pairs(
     let mut fields = Map::new();
     for (name, text) in pairs {
         let (name, text) = (name.as_ref(), text.as_ref());
-        let typed = if TEXTUAL.contains(&name) { None } else { serde_json::from_str::<Value>(text).ok() };
-        let value = typed.filter(|value| !value.is_null()).unwrap_or_else(|| text.into());
+        let value = match text {
+            _ if TEXTUAL.contains(&name) => text.into(),
+            _ if LISTS.contains(&name) && !text.starts_with('[') => text.split(',').map(str::trim).map(typed).collect(),
+            _ => typed(text),
+        };
         match name.split_once('.') {
             Some((owner, parameter)) if TAGGED.contains(&owner) || owner == "event_weights" => {
                 add(&mut fields, owner, json!({ parameter: value }))?
@@ -30,6 +36,10 @@ pub(crate) fn from_pairs(
         }
     }
     Ok(fields)
+}
+
+fn typed(text: &str) -> Value {
+    serde_json::from_str::<Value>(text).ok().filter(|value| !value.is_null()).unwrap_or_else(|| text.into())
 }
 
 /// Adds a field, unless it is there already with another value.
@@ -49,7 +59,11 @@ pub(crate) fn add(fields: &mut Map<String, Value>, name: &str, value: Value) -> 
 }
 
 fn in_full(name: &str, value: Value) -> Value {
-    if TAGGED.contains(&name) && value.is_string() { json!({ "type": value }) } else { value }
+    match value {
+        Value::String(_) if TAGGED.contains(&name) => json!({ "type": value }),
+        Value::String(_) | Value::Number(_) if LISTS.contains(&name) => json!([value]),
+        _ => value,
+    }
 }
 
 /// Reads an object of options.

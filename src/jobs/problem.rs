@@ -147,7 +147,7 @@ impl From<ReadError> for Problem {
     fn from(error: ReadError) -> Self {
         match error {
             ReadError::Io(error) => error.into(),
-            ReadError::TooLarge(detail) => Self::new(Code::TooLarge, detail),
+            ReadError::TooLarge(detail) | ReadError::OutOfMemory(detail) => Self::new(Code::TooLarge, detail),
             other => Self::new(Code::InvalidData, other.to_string()),
         }
     }

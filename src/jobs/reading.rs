@@ -58,7 +58,7 @@ impl Jobs {
             };
             let read = move || Ok(ingest::read(&sources, &spec.reading, spec.options.task, earlier, &limits));
             match self.on_parser(self.settings.threads, read).await? {
-                Err(error) if !is_all && is_out_of_memory(&error) => wanted = reservation.bytes().saturating_mul(2),
+                Err(ReadError::OutOfMemory(_)) if !is_all => wanted = reservation.bytes().saturating_mul(2),
                 outcome => return Ok((outcome?, reservation)),
             }
         }
@@ -82,9 +82,4 @@ impl Jobs {
 
 fn no_room() -> Problem {
     Problem::new(Code::ServerBusy, "jobs and uploads hold the memory that reading this body needs; send it again later")
-}
-
-/// More memory would not lift the other limits.
-fn is_out_of_memory(error: &ReadError) -> bool {
-    matches!(error, ReadError::TooLarge(detail) if detail.contains("`--max-memory`"))
 }

@@ -32,6 +32,25 @@ pub enum Duplicates {
     Reject,
 }
 
+impl Duplicates {
+    /// One value and weight for those that a cell was given, in order, or `None` where repeats are refused.
+    pub(crate) fn merge(self, repeats: impl ExactSizeIterator<Item = (f32, f32)> + Clone) -> Option<(f32, f32)> {
+        let last = repeats.clone().last()?;
+        let wide = repeats.clone().map(|(value, weight)| (f64::from(value), f64::from(weight)));
+        let narrow = |wide: f64| (wide as f32).clamp(f32::MIN, f32::MAX);
+        match self {
+            _ if repeats.len() == 1 => Some(last),
+            Self::Last => Some(last),
+            Self::Reject => None,
+            Self::Sum => Some((narrow(wide.map(|(value, _)| value).sum()), last.1)),
+            Self::Mean => {
+                let total: f64 = wide.clone().map(|(_, weight)| weight).sum();
+                Some((narrow(wide.map(|(value, weight)| value * weight).sum::<f64>() / total), narrow(total)))
+            }
+        }
+    }
+}
+
 /// A cell that was given twice under [`Duplicates::Reject`].
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) struct Repeated {

@@ -61,7 +61,9 @@ impl<'a> Band<'a> {
                     entries.sort_by_key(|entry| entry.column);
                     for run in entries.chunk_by(|a, b| a.column == b.column) {
                         let repeated = Repeated { row: self.first_row + row, column: run[0].column as usize };
-                        self.write(Entry::merge(run, duplicates).ok_or(repeated)?, kept);
+                        let repeats = run.iter().map(|entry| (entry.value, entry.weight));
+                        let (value, weight) = duplicates.merge(repeats).ok_or(repeated)?;
+                        self.write(Entry { value, weight, ..run[0] }, kept);
                         kept += 1;
                     }
                 }
@@ -134,24 +136,4 @@ struct Entry {
     column: u32,
     value: f32,
     weight: f32,
-}
-
-impl Entry {
-    /// One entry for a cell's values, or `None` where repeats are refused.
-    fn merge(run: &[Self], duplicates: Duplicates) -> Option<Self> {
-        let last = *run.last()?;
-        let total = |part: fn(&Self) -> f64| run.iter().map(part).sum::<f64>();
-        let narrow = |wide: f64| (wide as f32).clamp(f32::MIN, f32::MAX);
-        match duplicates {
-            _ if run.len() == 1 => Some(last),
-            Duplicates::Last => Some(last),
-            Duplicates::Reject => None,
-            Duplicates::Sum => Some(Self { value: narrow(total(|entry| entry.value.into())), ..last }),
-            Duplicates::Mean => {
-                let weight = total(|entry| entry.weight.into());
-                let value = total(|entry| f64::from(entry.value) * f64::from(entry.weight)) / weight;
-                Some(Self { value: narrow(value), weight: narrow(weight), ..last })
-            }
-        }
-    }
 }

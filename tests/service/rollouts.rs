@@ -69,7 +69,7 @@ fn this_release_runs_and_restarts_when_a_later_one_adds_columns() {
 fn a_job_of_a_later_generation_waits_for_a_later_worker() {
     let store = Store::postgres();
     let api = store.replica(&["--role", "api"]);
-    let [later, newest] = [2, 1].map(|generation: i64| {
+    let [later, newest] = [3, 2].map(|generation: i64| {
         let (id, unit) = (api.submit(json!({"entries": tiny()})), 1_i64 << 56);
         store.sql(&format!(
             "UPDATE jobs SET memory_bytes = memory_bytes % {unit} + {generation} * {unit} WHERE id = '{id}'"

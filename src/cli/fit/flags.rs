@@ -31,7 +31,7 @@ const MODEL: [Flag; 15] = [
     ("publish_as", "NAME", "With --server: point this name at the model when it succeeds"),
 ];
 
-const READING: [Flag; 17] = [
+const READING: [Flag; 19] = [
     ("format", "FORMAT", "csv, json, npy, npz, mtx or parquet"),
     ("layout", "LAYOUT", "What a line is: triples (an entry), grid (a row) or edges (an edge of a graph)"),
     ("header", "BOOL", "Whether the first line names the columns"),
@@ -46,6 +46,8 @@ const READING: [Flag; 17] = [
     ("weight_field", "FIELD", "The field with each entry's weight"),
     ("time_field", "FIELD", "For recommendation: the field with each line's time"),
     ("event_field", "FIELD", "For recommendation: the field with each line's kind of event"),
+    ("ignore_fields", "FIELDS", "Columns to leave out, such as notes,batch"),
+    ("missing_values", "VALUES", "Values that mean \"not observed\", such as 0 or 99,-1"),
     ("event_weights", "JSON", "What each kind counts for, such as '{\"view\": 1, \"purchase\": 5, \"dislike\": -1}'"),
     ("feedback", "KIND", "For recommendation: what the values are: ratings, counts, clicks or events"),
     ("duplicates", "RULE", "last, mean, sum or reject [default: last, or sum for clicks, counts and events]"),
@@ -74,6 +76,7 @@ impl clap::Args for JobFlags {
                     .env(variable)
                     .hide_env(true)
                     .value_name(value_name)
+                    .allow_hyphen_values(name == "missing_values")
                     .help(help)
                     .help_heading(heading)
             })

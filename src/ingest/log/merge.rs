@@ -65,20 +65,9 @@ fn by_row(lines: Triples, ticks: Vec<u32>, rows: usize) -> (Vec<Line>, Vec<usize
 
 fn merged(repeats: &[Line], rule: Duplicates, has_kinds: bool) -> Option<Line> {
     let last = *repeats.last()?;
-    let total = |part: fn(&Line) -> f64| repeats.iter().map(part).sum::<f64>();
-    let narrow = |wide: f64| (wide as f32).clamp(f32::MIN, f32::MAX);
-    match rule {
-        _ if repeats.len() == 1 => Some(last),
-        Duplicates::Last => Some(last),
-        Duplicates::Reject => None,
-        Duplicates::Sum if has_kinds => {
-            Some(Line { value: repeats.iter().map(|line| line.value).fold(0.0, merge_events), ..last })
-        }
-        Duplicates::Sum => Some(Line { value: narrow(total(|line| line.value.into())), ..last }),
-        Duplicates::Mean => {
-            let weight = total(|line| line.weight.into());
-            let value = total(|line| f64::from(line.value) * f64::from(line.weight)) / weight;
-            Some(Line { value: narrow(value), weight: narrow(weight), ..last })
-        }
+    if rule == Duplicates::Sum && has_kinds {
+        return Some(Line { value: repeats.iter().map(|line| line.value).fold(0.0, merge_events), ..last });
     }
+    let (value, weight) = rule.merge(repeats.iter().map(|line| (line.value, line.weight)))?;
+    Some(Line { value, weight, ..last })
 }

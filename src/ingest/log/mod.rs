@@ -16,7 +16,7 @@ pub(crate) use times::{Times, seconds_of};
 use super::parsed::{Cells, Parsed};
 use super::table::{excerpt, is_rating_name};
 use super::{DataReport, Dataset, Ids, Limits, ReadError, ReadOptions};
-use crate::matrix::{Duplicates, Observations, Triples};
+use crate::matrix::{Duplicates, Observations};
 
 /// What a log says about each of its lines, beside the entry.
 #[derive(Debug, Default)]
@@ -96,23 +96,9 @@ pub(super) fn understand(
         lines.values.iter_mut().for_each(|value| *value = f32::from(*value > 0.0 || value.is_nan()));
     }
     let is_void = |value: f32| value.is_nan() || value == 0.0 && feedback != Feedback::Ratings;
-    report.missing += drop_lines(&mut lines, &mut parsed.events.seconds, is_void);
-    Ok(Parsed { cells: Cells::List(lines), ..parsed })
-}
-
-/// Returns how many were dropped.
-fn drop_lines(lines: &mut Triples, seconds: &mut Option<Vec<f64>>, is_void: impl Fn(f32) -> bool) -> usize {
-    fn keep<T>(items: &mut Vec<T>, are_kept: &[bool]) {
-        let mut are_kept = are_kept.iter();
-        items.retain(|_| are_kept.next() == Some(&true));
-    }
-    let are_kept: Vec<bool> = lines.values.iter().map(|&value| !is_void(value)).collect();
-    if are_kept.contains(&false) {
-        [&mut lines.rows, &mut lines.columns].into_iter().for_each(|positions| keep(positions, &are_kept));
-        [&mut lines.values].into_iter().chain(&mut lines.weights).for_each(|numbers| keep(numbers, &are_kept));
-        seconds.iter_mut().for_each(|seconds| keep(seconds, &are_kept));
-    }
-    are_kept.len() - lines.values.len()
+    let mut parsed = Parsed { cells: Cells::List(lines), ..parsed };
+    report.missing += parsed.drop_lines(is_void);
+    Ok(parsed)
 }
 
 /// Merges the lines that [`understand`] gave into one entry for each cell, with the time of its latest line.

@@ -1,6 +1,7 @@
 //! The fields of a table of triples, and the ways to find the one that plays a part.
 
 use super::names::{BYSTANDER_NAMES, WEIGHT_NAMES, is_event_name, is_rating_name, is_time_name, preference};
+use super::selection::{listed, locate};
 use super::{Profile, excerpt, field_label, is_id_name, simplified};
 use crate::ingest::{Field, ReadError};
 
@@ -12,12 +13,13 @@ pub(super) struct Fields<'a> {
     names: Option<&'a [String]>,
     profiles: &'a [Profile],
     taken: Vec<bool>,
+    is_ignored: Vec<bool>,
     /// Line numbers and times, which only an option takes.
     is_aside: Vec<bool>,
 }
 
 impl<'a> Fields<'a> {
-    pub fn new(names: Option<&'a [String]>, profiles: &'a [Profile]) -> Self {
+    pub fn new(names: Option<&'a [String]>, profiles: &'a [Profile], is_ignored: Vec<bool>) -> Self {
         let name = |at: usize| names.and_then(|names| names.get(at)).map(|name| simplified(name));
         let is_line_number = || match name(0).as_deref() {
             Some("" | "id") => profiles[0].is_unique(),
@@ -39,6 +41,7 @@ impl<'a> Fields<'a> {
             names,
             profiles,
             taken: vec![false; profiles.len()],
+            is_ignored,
             is_aside: (0..profiles.len()).map(is_aside).collect(),
         }
     }
@@ -57,28 +60,21 @@ impl<'a> Fields<'a> {
     }
 
     pub fn take_given(&mut self, option: &str, field: Option<&Field>) -> Result<Option<usize>, ReadError> {
-        let all = || 0..self.taken.len();
-        let by_position = |position: usize| position.checked_sub(1).filter(|at| all().contains(at));
-        let (found, wanted) = match field {
-            None => return Ok(None),
-            Some(Field::Position(position)) => (by_position(*position as usize), position.to_string()),
-            Some(Field::Name(name)) => {
-                let exact = all().find(|&at| self.name(at) == Some(name));
-                let loose = || all().find(|&at| self.name(at).is_some_and(|own| simplified(own) == simplified(name)));
-                (exact.or_else(loose).or_else(|| by_position(name.parse().ok()?)), excerpt(name))
-            }
-        };
-        match found {
-            Some(at) if !self.taken[at] => Ok(Some(self.take(at))),
-            Some(_) => Err(ReadError::Invalid(format!("option `{option}`: another option names field {wanted} too"))),
-            None => {
-                Err(ReadError::Invalid(format!("option `{option}`: there is no field {wanted} among {}", self.list())))
-            }
+        let Some(field) = field else { return Ok(None) };
+        let at = locate(option, field, self.names.unwrap_or_default(), self.taken.len())?;
+        if !self.is_free(at) {
+            let field = excerpt(&self.label(at));
+            return Err(ReadError::Invalid(format!("option `{option}`: another option names field {field} too")));
         }
+        Ok(Some(self.take(at)))
+    }
+
+    fn is_free(&self, at: usize) -> bool {
+        !self.taken[at] && !self.is_ignored[at]
     }
 
     pub fn find_named(&self, list: &str) -> Option<usize> {
-        let free = (0..self.taken.len()).filter(|&at| !self.taken[at] && !self.is_aside[at]);
+        let free = (0..self.taken.len()).filter(|&at| self.is_free(at) && !self.is_aside[at]);
         free.filter_map(|at| Some((preference(list, self.name(at)?)?, at))).min().map(|(_, at)| at)
     }
 
@@ -88,13 +84,13 @@ impl<'a> Fields<'a> {
 
     fn is_spare(&self, at: usize) -> bool {
         let is_bystander = self.name(at).is_some_and(|name| preference(BYSTANDER_NAMES, name).is_some());
-        !self.taken[at] && !self.is_aside[at] && !is_bystander
+        self.is_free(at) && !self.is_aside[at] && !is_bystander
     }
 
     /// Whether a field up to the one after the `last` id could have been an id too.
     pub fn passed_over_ids(&self, last: usize) -> bool {
         self.profiles.iter().enumerate().take(last + 2).any(|(at, profile)| {
-            let is_nameless_aside = self.names.is_none() && self.is_aside[at] && !self.taken[at] && at < last;
+            let is_nameless_aside = self.names.is_none() && self.is_aside[at] && self.is_free(at) && at < last;
             is_nameless_aside
                 || self.is_spare(at) && !profile.is_empty() && profile.could_be_ids() && !profile.is_timestamps()
         })
@@ -165,7 +161,7 @@ impl<'a> Fields<'a> {
     }
 
     fn take_first(&mut self, suits: impl Fn(Option<&str>, &Profile) -> bool) -> Option<usize> {
-        let at = (0..self.taken.len()).find(|&at| !self.taken[at] && suits(self.name(at), &self.profiles[at]))?;
+        let at = (0..self.taken.len()).find(|&at| self.is_free(at) && suits(self.name(at), &self.profiles[at]))?;
         Some(self.take(at))
     }
 
@@ -180,12 +176,8 @@ impl<'a> Fields<'a> {
         self.take_spare(is_usual).or_else(|| self.take_spare(|profile| !profile.is_empty()))
     }
 
-    fn list(&self) -> String {
-        let labels: Vec<_> = (0..self.taken.len().min(12)).map(|at| excerpt(&self.label(at))).collect();
-        labels.join(", ") + if self.taken.len() > labels.len() { ", …" } else { "" }
-    }
-
     pub fn lacking(&self, what: &str, remedy: &str) -> ReadError {
-        ReadError::Invalid(format!("each entry needs {what}, but the fields are {}; {remedy}", self.list()))
+        let fields = listed(self.names.unwrap_or_default(), self.taken.len());
+        ReadError::Invalid(format!("each entry needs {what}, but the fields are {fields}; {remedy}"))
     }
 }

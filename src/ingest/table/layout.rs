@@ -1,6 +1,8 @@
 //! Whether a table lists entries or is the matrix itself.
 
-use super::{Profile, excerpt, field_label, is_id_name, is_index_name, names_both_ids};
+use super::{
+    Profile, excerpt, field_label, ignored_columns, is_id_name, is_index_name, names_both_ids, without_ignored,
+};
 use crate::ingest::{Layout, ReadError, Request};
 
 /// Tables of numbers that are wider than this are grids, unless their header says otherwise.
@@ -14,6 +16,12 @@ pub(crate) fn choose_layout(
     warnings: &mut Vec<String>,
 ) -> Result<Layout, ReadError> {
     let options = request.options;
+    let are_ignored = ignored_columns(names, profiles.len(), options)?;
+    if !are_ignored.is_empty() && !are_ignored.contains(&false) {
+        return Err(ReadError::Invalid("option `ignore_fields`: no column is left".into()));
+    }
+    let names = names.map(|names| without_ignored(names, &are_ignored));
+    let (names, profiles) = (names.as_deref(), &without_ignored(profiles, &are_ignored)[..]);
     let names_a_field = options.fields().next().is_some();
     match options.layout {
         Some(Layout::Grid) if names_a_field => {

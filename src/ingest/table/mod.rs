@@ -9,6 +9,7 @@ mod names;
 mod number;
 mod profile;
 mod roles;
+mod selection;
 mod sink;
 
 pub(super) use cell::{Cell, excerpt};
@@ -21,6 +22,7 @@ pub(super) use names::{
 pub(super) use number::{Decimal, narrow};
 pub(super) use profile::Profile;
 pub(super) use roles::Roles;
+pub(super) use selection::{ignored_columns, without_ignored};
 pub(super) use sink::{LineSink, MatrixSink};
 
 /// The most columns that a table may have.

@@ -2,7 +2,7 @@
 
 use super::fields::Fields;
 use super::names::{COLUMN_NAMES, ROW_NAMES, SOURCE_NAMES, TARGET_NAMES, VALUE_NAMES};
-use super::{Cell, Decimal, Entry, Id, MOST_LISTED, Profile, excerpt};
+use super::{Cell, Decimal, Entry, Id, MOST_LISTED, Profile, excerpt, ignored_columns};
 use crate::ingest::log::Moment;
 use crate::ingest::{DataReport, FieldsReport, ReadError, Request};
 
@@ -26,8 +26,8 @@ impl Roles {
         request: Request<'_>,
         report: &mut DataReport,
     ) -> Result<Self, ReadError> {
-        let mut fields = Fields::new(names, profiles);
         let options = request.options;
+        let mut fields = Fields::new(names, profiles, ignored_columns(names, profiles.len(), options)?);
         let row = fields.take_given("row_field", options.row_field.as_ref())?;
         let column = fields.take_given("column_field", options.column_field.as_ref())?;
         let value = fields.take_given("value_field", options.value_field.as_ref())?;

@@ -104,7 +104,7 @@ fn no_file_makes_a_parser_panic() {
         let outcome = catch_unwind(|| read_parts(&parts, options.clone(), &limits).inspect(assert_sound));
         match outcome {
             Ok(Ok(_)) => accepted += 1,
-            Ok(Err(ReadError::Invalid(_) | ReadError::TooLarge(_))) => {}
+            Ok(Err(ReadError::Invalid(_) | ReadError::TooLarge(_) | ReadError::OutOfMemory(_))) => {}
             _ => panic!("seed {seed}: {part} b\"{}\" with {options}", file.escape_ascii()),
         }
     }

@@ -18,7 +18,8 @@ fn what_is_past_a_limit_is_refused() {
         (format!("user,item,rating\n{many_users}").into(), "1001 rows"),
     ] {
         match read_parts(&[("data", &file)], json!({}), &limits) {
-            Err(ReadError::TooLarge(message)) => assert!(message.contains(naming), "{message}"),
+            Err(ReadError::OutOfMemory(_)) => assert_eq!(naming, "memory"),
+            Err(ReadError::TooLarge(message)) if naming != "memory" => assert!(message.contains(naming), "{message}"),
             other => panic!("expected {naming:?}, found {:?}", other.map(|data| data.report)),
         }
     }

@@ -1,5 +1,6 @@
 //! Whole files, from their bytes to the dataset.
 
+mod codes;
 mod exports;
 mod extension;
 mod files;
