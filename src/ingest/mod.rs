@@ -27,6 +27,7 @@ mod read;
 mod report;
 mod source;
 mod stored;
+mod suggestion;
 mod table;
 #[cfg(test)]
 mod tests;
@@ -46,3 +47,4 @@ use options::Request;
 pub use options::{Field, Format, Layout, ReadOptions, Sources};
 pub(crate) use read::{envelope, format_of, read};
 pub use report::{DataReport, FeaturesReport, FieldsReport, TargetsReport};
+pub(crate) use suggestion::Suggestion;

@@ -7,8 +7,8 @@ use serde_json::json;
 use tracing::Instrument;
 use uuid::Uuid;
 
-use super::{Code, Jobs, Overview, Problem, Spec, Upload, generation};
-use crate::ingest::{self, Dataset};
+use super::{Code, Jobs, Overview, Problem, Upload, generation};
+use crate::ingest::Dataset;
 use crate::model::{self, Model};
 use crate::solver::Options;
 use crate::store::{Admission, Blob, JobRecord, NewJob};
@@ -34,10 +34,7 @@ impl Jobs {
         let limits = self.read_limits();
         let identify = move || {
             let fields = std::mem::take(&mut upload.fields);
-            let spec = match &parent {
-                Some(parent) => parent.spec_with(fields, ingest::format_of(&upload.sources()?.data, &limits))?,
-                None => Spec::from_fields(fields)?,
-            };
+            let spec = upload.spec(fields, parent.as_ref(), &limits)?;
             let fingerprint = upload.idempotency_key.as_ref().map(|_| upload.fingerprint(&spec)).transpose()?;
             Ok((spec, fingerprint, upload.expected_memory()?, upload, parent))
         };
@@ -90,7 +87,12 @@ impl Jobs {
     }
 
     /// Refuses a fit that could not run, and gives the memory that any other will take.
-    fn check_fit(&self, dataset: &Dataset, options: &Options, earlier: Option<&Model>) -> Result<u64, Problem> {
+    pub(super) fn check_fit(
+        &self,
+        dataset: &Dataset,
+        options: &Options,
+        earlier: Option<&Model>,
+    ) -> Result<u64, Problem> {
         let report = dataset.report();
         let peak = |options: &Options| model::peak_bytes(report.rows, report.columns, report.entries, options);
         let mut needed = peak(options);

@@ -8,8 +8,9 @@ use serde_json::{Map, Value, json};
 use sha2::{Digest, Sha256};
 use tempfile::NamedTempFile;
 
+use super::extension::Parent;
 use super::{Code, Jobs, Problem, Spec, WEBHOOK_OPTION, fields};
-use crate::ingest::{self, Sources};
+use crate::ingest::{self, Limits, Sources};
 
 /// One of a job's files.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -80,6 +81,19 @@ impl Upload {
         }
         self.webhook_url = jobs.webhook_url(self.fields.shift_remove(WEBHOOK_OPTION))?;
         Ok(())
+    }
+
+    /// The options that `fields` come to, over those of the job that is extended.
+    pub(super) fn spec(
+        &self,
+        fields: Map<String, Value>,
+        parent: Option<&Parent>,
+        limits: &Limits,
+    ) -> Result<Spec, Problem> {
+        match parent {
+            Some(parent) => parent.spec_with(fields, ingest::format_of(&self.sources()?.data, limits)),
+            None => Spec::from_fields(fields),
+        }
     }
 
     /// A digest of what was asked, whatever the order of the parts and the boundary between them.

@@ -11,6 +11,7 @@ pub(crate) use fit::check;
 pub use fit::fit;
 pub(crate) use memory::peak_bytes;
 pub use posterior::Model;
+pub(crate) use query::{CatalogueOutline, Findings, Page};
 pub use query::{Event, Prediction, Query, QueryError, Recommendations, Recommended, Similar, Subject};
 
 pub use crate::solver::Axis;

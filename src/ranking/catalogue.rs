@@ -77,6 +77,6 @@ impl Catalogue {
     }
 }
 
-fn tags(text: &str) -> impl Iterator<Item = &str> {
+pub(super) fn tags(text: &str) -> impl Iterator<Item = &str> {
     text.split('|').map(str::trim).filter(|tag| !tag.is_empty())
 }

@@ -81,11 +81,12 @@ impl<'a> Factorizer<'a> {
         confidence
     }
 
-    /// `start` has the users' and the items' factors.
+    /// `start` has the users' and the items' factors. The progress is measured on `targets`.
     pub fn choices(
         &mut self,
         choices: Sparse,
         start: Option<[Table; 2]>,
+        targets: Option<&Targets>,
         stage: Stage,
     ) -> Result<Factorization, FitError> {
         // Only the means of a start are used here.
@@ -93,7 +94,7 @@ impl<'a> Factorizer<'a> {
         let units = Units { offset: 0.0, scale: 1.0, range: None };
         let start =
             start.map(|means| (units, WarmStart { sides: means.map(side), noise: f64::MAX, unseen: Vec::new() }));
-        let input = self.input(Observations::Sparse(choices), start, None);
+        let input = self.input(Observations::Sparse(choices), start, targets.map(|targets| (Basis::Holdout, targets)));
         self.relay.stage = stage;
         let solution = solver::solve(input, self.choices, &mut self.relay)?;
         Ok(Factorization { solution, family: self.choices.constants(), wild_values: Vec::new() })

@@ -56,7 +56,7 @@ pub(crate) fn fit(input: Input, plan: &Plan, observer: &mut dyn Observer) -> Res
     let (judges, mut quality) = (holdout.judges(&log, MOST_JUDGES, seed), None);
     if judges.len() >= LEAST_JUDGES {
         holdout.swap_ticks(&mut log);
-        let Round { scorers, predictor } = rounds.run(&log, Some(&holdout.is_held), None)?;
+        let Round { scorers, predictor } = rounds.run(&log, Some((&holdout.is_held, &judges)), None)?;
         let trial = Trial::new(&log, Some(&holdout.is_held), &scorers, &predictor);
         (blend, quality) = trial.run(&judges, blend, &|| rounds.factorizer.is_canceled())?;
         rounds.start = Some(scorers.taste.into_factors());
@@ -103,20 +103,22 @@ struct Round {
 }
 
 impl Rounds<'_> {
-    /// Fits the scorers to the entries that are not held back.
+    /// Fits the scorers to the entries that a `trial` does not hold back from its judges.
     fn run(
         &mut self,
         log: &Log,
-        is_held: Option<&[bool]>,
+        trial: Option<(&[bool], &[Judge])>,
         targets: Option<(Basis, &Targets)>,
     ) -> Result<Round, FitError> {
+        let (is_held, wanted) = trial.map(|(is_held, judges)| (is_held, Judge::targets(judges))).unzip();
         let is_used = |at: usize| is_held.is_none_or(|is_held| !is_held[at]);
         let stage = |of_trial: Stage| if is_held.is_some() { of_trial } else { Stage::Final };
         let choices = log.choices(is_used);
         let popularity = Popularity::of(&choices);
         let graph = Graph::new(&choices, &popularity.counts, &|| self.factorizer.is_canceled())?;
         drop(choices.ticks);
-        let mut predictor = self.factorizer.choices(choices.entries, self.start.take(), stage(Stage::Choices))?;
+        let mut predictor =
+            self.factorizer.choices(choices.entries, self.start.take(), wanted.as_ref(), stage(Stage::Choices))?;
         let (taste, mut liking) = (predictor.taste(&popularity.counts), None);
         if let Some(liked_from) = log.meaning.liked_from {
             let mut warnings = std::mem::take(&mut predictor.solution.summary.warnings);

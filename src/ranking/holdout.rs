@@ -72,6 +72,13 @@ impl Holdout {
 }
 
 impl Judge {
+    /// What they want, as entries.
+    pub fn targets(judges: &[Self]) -> Targets {
+        let cells = judges.iter().flat_map(|judge| judge.wanted.iter().map(|&item| (judge.user, item)));
+        let (rows, columns): (Vec<u32>, Vec<u32>) = cells.unzip();
+        Targets { values: vec![1.0; rows.len()], rows, columns }
+    }
+
     /// Up to `most` of the known users who liked an item of `targets` that they have not met in the log.
     pub fn all_of(targets: &Targets, log: &Log, most: usize, seed: u64) -> Vec<Self> {
         let has_met =

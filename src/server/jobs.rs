@@ -101,13 +101,17 @@ struct JobList {
     next: Option<Uuid>,
 }
 
+pub(super) fn page_size(limit: Option<u32>) -> Result<u32, Problem> {
+    match limit.unwrap_or(50) {
+        limit @ 1..=MAX_PAGE => Ok(limit),
+        limit => Err(Problem::new(Code::InvalidOption, format!("`limit`: {limit} is not between 1 and {MAX_PAGE}"))),
+    }
+}
+
 /// List jobs, newest first
 #[utoipa::path(get, path = "/v1/jobs", tag = "jobs", params(Page), responses((status = 200, description = "One page.", body = JobList)))]
 async fn list_jobs(State(app): State<App>, Query(page): Query<Page>) -> Result<Json<JobList>, Problem> {
-    let limit = page.limit.unwrap_or(50);
-    if !(1..=MAX_PAGE).contains(&limit) {
-        return Err(Problem::new(Code::InvalidOption, format!("`limit`: {limit} is not between 1 and {MAX_PAGE}")));
-    }
+    let limit = page_size(page.limit)?;
     let mut jobs = app.jobs.database.jobs(page.status, page.cursor, limit + 1).await?;
     let has_more = jobs.len() > limit as usize;
     jobs.truncate(limit as usize);

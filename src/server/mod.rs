@@ -16,10 +16,12 @@ mod names;
 mod openapi;
 mod origins;
 mod predictions;
+mod preview;
 mod routes;
 mod status;
 mod submit;
 mod telemetry;
+mod versions;
 mod webhooks;
 
 pub(crate) use access::Keys;

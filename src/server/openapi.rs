@@ -31,6 +31,7 @@ pub(crate) fn document() -> Value {
     });
     complete_schemas(&mut document["components"]["schemas"]);
     let options = option_schemas(&document["components"]["schemas"]["Spec"]);
+    describe_submission(&mut document["paths"]["/v1/jobs/preview"]["post"], options.clone());
     describe_submission(&mut document["paths"]["/v1/jobs"]["post"], options);
     document["webhooks"] = json!({"jobEnded": {"post": webhook()}});
     for (route, methods) in document["paths"].as_object_mut().into_iter().flatten() {
@@ -59,9 +60,11 @@ fn complete_schemas(schemas: &mut Value) {
     schemas["Id"] = json!({"type": ["string", "integer"], "description": schemas["Id"]["description"]});
     schemas["PredictRequest"]["properties"]["pairs"]["items"] = tuple(&[id.clone(), id.clone()]);
     schemas["RecommendRequest"]["properties"]["ratings"]["items"] = json!({"oneOf": [tuple(&[id.clone(), value]), id]});
-    for (request, fields) in
-        [("RecommendRequest", &["user", "ratings", "users"][..]), ("SimilarRequest", &["item", "user"])]
-    {
+    for (request, fields) in [
+        ("RecommendRequest", &["user", "ratings", "users"][..]),
+        ("SimilarRequest", &["item", "user"]),
+        ("SearchRequest", &["item", "user", "items"]),
+    ] {
         schemas[request]["anyOf"] = fields.iter().map(|field| json!({"required": [field]})).collect();
     }
     schemas["Spec"] = json!({"type": "object", "description": schemas["Spec"]["description"], "properties": option_schemas(&schemas["Spec"])});

@@ -13,8 +13,8 @@ use tower_http::set_header::SetResponseHeaderLayer;
 use utoipa_axum::router::OpenApiRouter;
 
 use super::{
-    App, Role, access, body, dashboard, events, evolution, exports, jobs, names, openapi, origins, predictions, status,
-    submit, telemetry, webhooks,
+    App, Role, access, body, dashboard, events, evolution, exports, jobs, names, openapi, origins, predictions,
+    preview, status, submit, telemetry, versions, webhooks,
 };
 use crate::jobs::{Code, Problem};
 
@@ -22,10 +22,12 @@ use crate::jobs::{Code, Problem};
 pub(super) fn api() -> OpenApiRouter<App> {
     OpenApiRouter::new()
         .merge(submit::routes())
+        .merge(preview::routes())
         .merge(jobs::routes())
         .merge(events::routes())
         .merge(webhooks::routes())
         .merge(names::routes())
+        .merge(versions::routes())
         .merge(predictions::routes())
         .merge(exports::routes())
         .merge(evolution::routes())

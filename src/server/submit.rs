@@ -54,27 +54,41 @@ async fn submit_job(
     headers: HeaderMap,
     body: Body,
 ) -> Result<impl IntoResponse, Problem> {
-    let mut body = Incoming::new(&headers, body, u64::MAX, &app)?;
-    let mut upload = Upload::default();
-    upload.fields = fields::from_pairs(form_urlencoded::parse(query.unwrap_or_default().as_bytes()))?;
+    let body = Incoming::new(&headers, body, u64::MAX, &app)?;
+    let mut upload = with_query(query)?;
     upload.idempotency_key = idempotency_key(&headers)?;
     app.jobs.check_room(upload.idempotency_key.as_deref()).await?;
-
-    let content_type = headers.get(CONTENT_TYPE).and_then(|value| value.to_str().ok());
-    if let Some(boundary) = content_type.and_then(|content_type| multer::parse_boundary(content_type).ok()) {
-        receive_form(body, boundary, &mut upload, &app).await?;
-    } else {
-        let mut file = create(Part::Data, &mut upload, &app)?;
-        while let Some(chunk) = body.next().await? {
-            file.write_all(&chunk).await?;
-        }
-        file.flush().await?;
-    }
+    receive(body, &headers, &mut upload, &app).await?;
 
     let job = wait_as_preferred(&app, app.jobs.submit(upload).await?, &headers).await;
     let status =
         if job.status.has_ended() && headers.contains_key("prefer") { StatusCode::OK } else { StatusCode::ACCEPTED };
     Ok((status, [(LOCATION, format!("/v1/jobs/{}", job.id))], Json(Job::from(job))))
+}
+
+/// An upload that has only the options of a query string so far.
+pub(super) fn with_query(query: Option<String>) -> Result<Upload, Problem> {
+    let mut upload = Upload::default();
+    upload.fields = fields::from_pairs(form_urlencoded::parse(query.unwrap_or_default().as_bytes()))?;
+    Ok(upload)
+}
+
+/// Adds the files and options of a body, which is a form or the data itself.
+pub(super) async fn receive(
+    mut body: Incoming,
+    headers: &HeaderMap,
+    upload: &mut Upload,
+    app: &App,
+) -> Result<(), Problem> {
+    let content_type = headers.get(CONTENT_TYPE).and_then(|value| value.to_str().ok());
+    if let Some(boundary) = content_type.and_then(|content_type| multer::parse_boundary(content_type).ok()) {
+        return receive_form(body, boundary, upload, app).await;
+    }
+    let mut file = create(Part::Data, upload, app)?;
+    while let Some(chunk) = body.next().await? {
+        file.write_all(&chunk).await?;
+    }
+    Ok(file.flush().await?)
 }
 
 fn idempotency_key(headers: &HeaderMap) -> Result<Option<String>, Problem> {

@@ -33,6 +33,12 @@ pub struct Progress {
     /// ‖target − estimate‖ / ‖target‖.
     pub nrmse: f64,
     pub nrmse_basis: Basis,
+    /// The same error in the data's units. Sweeps over clicks and choices have none.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub rmse: Option<f64>,
+    /// For some of the sweeps over clicks and choices: NDCG@10 of the factors alone, on a sample of the users.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub ndcg: Option<f64>,
     pub elapsed_seconds: f64,
 }
 

@@ -22,5 +22,5 @@ pub(crate) use changes::Change;
 pub(crate) use database::Database;
 pub(crate) use history::Deletion;
 pub(crate) use queue::{Admission, Capacity, Lease, NewJob};
-pub(crate) use records::{EventRecord, JobRecord, NameRecord, Status, WebhookRecord, WebhookStatus};
+pub(crate) use records::{EventRecord, JobRecord, NameRecord, Status, VersionRecord, WebhookRecord, WebhookStatus};
 pub(crate) use scratch::Scratch;

@@ -1,9 +1,10 @@
-//! Names that point to succeeded jobs.
+//! Names that point to succeeded jobs, and the versions that they have stood for.
 
 use uuid::Uuid;
 
-use super::statement::{Statement, sql};
-use super::{Database, JobRecord, NameRecord};
+use super::database::Transaction;
+use super::statement::sql;
+use super::{Database, JobRecord, NameRecord, VersionRecord};
 
 impl Database {
     pub async fn names(&self) -> sqlx::Result<Vec<NameRecord>> {
@@ -20,12 +21,26 @@ impl Database {
         Ok(self.read(select.bind(name)).await?.pop())
     }
 
+    /// The newest first. The present one is among them even if an earlier release set it.
+    pub async fn versions(&self, name: &str, offset: u32, limit: u32) -> sqlx::Result<Vec<VersionRecord>> {
+        let select = sql("SELECT job_id, MIN(published_at) AS published_at FROM (
+                 SELECT job_id, published_at FROM versions WHERE name = $1
+                 UNION ALL SELECT job_id, updated_at FROM names WHERE name = $1
+             ) AS known GROUP BY job_id ORDER BY 2 DESC, 1 DESC LIMIT $2 OFFSET $3");
+        self.read(select.bind(name).bind(limit).bind(offset)).await
+    }
+
     /// Points `name` at `job`. `None` means that there is no such succeeded job.
     pub async fn set_name(&self, name: &str, job: Uuid) -> sqlx::Result<Option<NameRecord>> {
-        match self.write(point_name(name, job)).await {
+        let point = async {
+            let mut transaction = self.begin().await?;
+            let pointed = transaction.point_name(name, job).await?;
+            transaction.commit().await.map(|()| pointed)
+        };
+        match point.await {
             // Another replica deleted the job meanwhile.
             Err(sqlx::Error::Database(error)) if error.is_foreign_key_violation() => Ok(None),
-            other => Ok(other?.pop()),
+            other => other,
         }
     }
 
@@ -36,10 +51,21 @@ impl Database {
     }
 }
 
-pub(super) fn point_name(name: &str, job: Uuid) -> Statement {
-    let upsert = sql("INSERT INTO names (name, job_id, updated_at)
-         SELECT $1, id, {now} FROM jobs WHERE id = $2 AND status = 'succeeded'
-         ON CONFLICT (name) DO UPDATE SET job_id = excluded.job_id, updated_at = excluded.updated_at
-         RETURNING name, job_id, updated_at");
-    upsert.bind(name).bind(job)
+impl Transaction<'_> {
+    /// Points `name` at `job` if that has succeeded, and records the version.
+    pub async fn point_name(&mut self, name: &str, job: Uuid) -> sqlx::Result<Option<NameRecord>> {
+        let record = || {
+            let insert = sql("INSERT INTO versions (name, job_id, published_at)
+                 SELECT name, job_id, updated_at FROM names WHERE name = $1 ON CONFLICT DO NOTHING");
+            insert.bind(name)
+        };
+        // An earlier release may have set the name, and recorded nothing.
+        self.execute(record()).await?;
+        let upsert = sql("INSERT INTO names (name, job_id, updated_at)
+             SELECT $1, id, {now} FROM jobs WHERE id = $2 AND status = 'succeeded'
+             ON CONFLICT (name) DO UPDATE SET job_id = excluded.job_id, updated_at = excluded.updated_at
+             RETURNING name, job_id, updated_at");
+        let pointed = self.fetch(upsert.bind(name).bind(job)).await?.pop();
+        self.execute(record()).await.map(|_| pointed)
+    }
 }

@@ -9,7 +9,6 @@ use sqlx::FromRow;
 use uuid::Uuid;
 
 use super::database::{Database, Engine, Transaction};
-use super::names::point_name;
 use super::statement::{Statement, sql};
 use super::{Change, EventRecord, JobRecord, Status};
 
@@ -138,7 +137,7 @@ impl Database {
                     .execute(update.bind(lease.job).bind(status.as_str()).bind(outcome.ok()).bind(outcome.err()))
                     .await?;
                 if let Some(name) = name {
-                    transaction.execute(point_name(name, lease.job)).await?;
+                    transaction.point_name(name, lease.job).await?;
                 }
                 transaction.announce(Change::Ended(lease.job));
             }

@@ -88,6 +88,14 @@ pub(crate) struct NameRecord {
     pub updated_at: i64,
 }
 
+/// A job that a name has pointed to.
+#[derive(Debug, Clone, FromRow)]
+pub(crate) struct VersionRecord {
+    #[sqlx(try_from = "String")]
+    pub job_id: Uuid,
+    pub published_at: i64,
+}
+
 /// Where a job's webhook stands.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, ToSchema)]
 #[serde(rename_all = "snake_case")]

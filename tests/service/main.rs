@@ -4,6 +4,7 @@
 mod harness;
 
 mod access;
+mod browsing;
 mod conventions;
 mod dashboard;
 mod database_outages;
@@ -16,6 +17,7 @@ mod fit;
 mod jobs;
 mod limits;
 mod openapi;
+mod preview;
 mod recommendation;
 mod refusals;
 mod replicas;
@@ -24,4 +26,5 @@ mod rollouts;
 mod serving;
 mod storage_outages;
 mod upkeep;
+mod versions;
 mod webhooks;

@@ -1,5 +1,6 @@
 //! What a model can be asked.
 
+mod browse;
 mod by_blend;
 mod by_estimate;
 mod caution;
@@ -10,6 +11,7 @@ mod request;
 mod search;
 mod similar;
 
+pub(crate) use browse::{CatalogueOutline, Findings, Page};
 pub use predict::Prediction;
 pub use recommend::{Recommendations, Recommended};
 pub use request::{Event, Query, QueryError, Subject};

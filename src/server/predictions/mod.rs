@@ -1,5 +1,6 @@
 //! Predictions and neighbours, and what every question to a model shares.
 
+mod browse;
 mod lists;
 
 use std::fmt;
@@ -31,7 +32,11 @@ const MAX_DESCRIBED: usize = 1000;
 pub(super) const JOB_HEADER: &str = "bigvamp-job";
 
 pub(super) fn routes() -> OpenApiRouter<App> {
-    OpenApiRouter::new().routes(routes!(predict)).merge(lists::routes()).routes(routes!(similar))
+    OpenApiRouter::new()
+        .routes(routes!(predict))
+        .merge(lists::routes())
+        .routes(routes!(similar))
+        .merge(browse::routes())
 }
 
 /// A row's or column's id. `7` and `"7"` are the same.

@@ -71,7 +71,7 @@ impl<'a> Driver<'a> {
         if !problem.data.is_complete() && count >= MIN_HELD && self.options.max_iterations >= MIN_ITERATIONS_TO_HOLD {
             let held = problem.sample(count, among, self.options.seed);
             problem.data.hold_back(&held.targets);
-            self.monitor.hold(held);
+            self.monitor.hold(problem, held);
         }
     }
 
@@ -166,9 +166,9 @@ impl<'a> Driver<'a> {
     fn report(&mut self, state: &State, stage: Stage, residual: Residual, holdout: Option<SquaredError>) {
         self.iterations += 1;
         let (nrmse_basis, error) = self.monitor.score(state, residual, holdout);
+        let (iteration, nrmse) = (self.iterations, error.nrmse());
+        let (rmse, ndcg) = (self.monitor.rmse(error), self.monitor.ndcg(state, iteration));
         let elapsed_seconds = self.started.elapsed().as_secs_f64();
-        let progress =
-            Progress { iteration: self.iterations, stage, nrmse: error.nrmse(), nrmse_basis, elapsed_seconds };
-        self.observer.progress(&progress);
+        self.observer.progress(&Progress { iteration, stage, nrmse, nrmse_basis, rmse, ndcg, elapsed_seconds });
     }
 }

@@ -75,7 +75,7 @@ fn harm_that_the_fitted_entries_do_not_show_is_seen_in_other_cells() {
             held.targets.columns.push(columns[at]);
             held.targets.values.push(values[at]);
         }
-        driver.monitor.hold(held);
+        driver.monitor.hold(problem, held);
         driver.release(problem, &truth);
         let mut flipped = truth.clone();
         for side in flipped.sides_mut() {

@@ -2,6 +2,7 @@
 
 use super::biases::Biases;
 use super::error::{SquaredError, estimates, squared_error};
+use super::lists::ListWatch;
 use crate::channel::Channel;
 use crate::matrix::Targets;
 use crate::numeric::mean_square;
@@ -28,6 +29,9 @@ pub(crate) struct Monitor<'a> {
     power: Option<f64>,
     holdout: Option<Sample>,
     released: Option<Released>,
+    /// Whether the model is judged by its lists, and not by its values.
+    is_ranking: bool,
+    watch: Option<ListWatch>,
 }
 
 /// What the held-back entries showed just before they were put in use.
@@ -46,10 +50,13 @@ struct Released {
 impl<'a> Monitor<'a> {
     pub fn new(problem: &Problem, given: Option<(Basis, &'a Targets)>, seed: u64) -> Self {
         let Problem { units, encoding, power, .. } = *problem;
+        let is_ranking = encoding == Encoding::Preferences;
         Self {
             units,
+            is_ranking,
+            watch: given.filter(|_| is_ranking).map(|(_, wanted)| ListWatch::new(&problem.data, wanted)),
             // Counts are not what a model of preferences predicts.
-            given: given.filter(|_| encoding != Encoding::Preferences),
+            given: given.filter(|_| !is_ranking),
             probe: problem.sample(PROBE_ENTRIES, None, seed),
             // With biases the standardised values have mean zero, and without them there is no offset.
             power: (encoding == Encoding::Standardised).then(|| power * units.scale.powi(2) + units.offset.powi(2)),
@@ -66,7 +73,10 @@ impl<'a> Monitor<'a> {
         }
     }
 
-    pub fn hold(&mut self, holdout: Sample) {
+    pub fn hold(&mut self, problem: &Problem, holdout: Sample) {
+        if self.is_ranking {
+            self.watch = Some(ListWatch::new(&problem.data, &holdout.targets));
+        }
         self.holdout = Some(holdout);
     }
 
@@ -83,6 +93,7 @@ impl<'a> Monitor<'a> {
     /// Scores the held-back entries for the last time. Call it before they are put in use.
     pub fn release(&mut self, problem: &Problem, state: &State) {
         let Some((error, sample)) = self.holdout_error(state).zip(self.holdout.take()) else { return };
+        self.watch = None;
         let mut unobserved = sample.targets.clone();
         unobserved.columns.rotate_left(sample.targets.columns.len() / 2);
         unobserved.values = estimates(state, &unobserved);
@@ -135,6 +146,16 @@ impl<'a> Monitor<'a> {
         } else {
             (Basis::Training, squared_error(state, units, &probe.targets, &probe.weights, Basis::Training))
         }
+    }
+
+    /// An error from [`score`](Self::score), unless the model does not predict the data's values.
+    pub fn rmse(&self, error: SquaredError) -> Option<f64> {
+        (!self.is_ranking).then(|| error.mean_square.sqrt())
+    }
+
+    /// How good the lists are, if this is one of the iterations at which they are scored.
+    pub fn ndcg(&self, state: &State, iteration: u32) -> Option<f64> {
+        self.watch.as_ref()?.ndcg(state, iteration)
     }
 
     /// The baseline, on the entries that [`score`](Self::score) uses at the end of a fit.

@@ -139,6 +139,7 @@ impl Family for Clicks<'_> {
         }
         let given = start
             .targets
+            .filter(|_| !self.is_blended)
             .map(|wanted| [list_quality(&state, &problem.data, wanted), popularity_quality(&problem.data, wanted)]);
         Ok(Fitted { lists: given.or(held), ..Fitted::new(state, outcome) })
     }
