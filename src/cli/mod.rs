@@ -1,11 +1,16 @@
 //! The commands and their flags.
 
+mod ask;
 mod backup;
 mod demo;
+mod failure;
 mod feasibility;
 mod fit;
+mod input;
 mod machine;
+mod private;
 mod reproduce;
+mod saved;
 mod serve;
 mod state;
 
@@ -29,6 +34,12 @@ enum Command {
     Serve(Box<serve::Arguments>),
     /// Fit a model to a file, here or on a server.
     Fit(Box<fit::Arguments>),
+    /// Predict the entries that a file lists, from a saved model.
+    Predict(ask::PredictArguments),
+    /// Recommend items, from a saved model.
+    Recommend(Box<ask::RecommendArguments>),
+    /// Find similar items or users, from a saved model.
+    Similar(Box<ask::SimilarArguments>),
     /// Predict the error that a problem allows, without any data.
     Feasibility(Box<feasibility::Arguments>),
     /// Redraw the figures of the BiG-VAMP paper.
@@ -51,6 +62,9 @@ pub fn run_command_line() -> ExitCode {
     match Arguments::parse().command {
         Command::Serve(arguments) => exit_code(serve::run(*arguments)),
         Command::Fit(arguments) => fit::run(&arguments),
+        Command::Predict(arguments) => failure::exit_code(ask::predict(arguments)),
+        Command::Recommend(arguments) => failure::exit_code(ask::recommend(&arguments)),
+        Command::Similar(arguments) => failure::exit_code(ask::similar(&arguments)),
         Command::Feasibility(arguments) => feasibility::run(&arguments),
         Command::Reproduce(arguments) => exit_code(reproduce::run(&arguments)),
         Command::Backup(arguments) => exit_code(backup::back_up(&arguments)),

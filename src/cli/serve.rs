@@ -8,11 +8,12 @@ use std::time::Duration;
 use bytesize::ByteSize;
 use clap::builder::BoolishValueParser;
 use clap::{Args, ValueEnum, value_parser};
+use tempfile::TempDir;
 use tokio::net::{TcpListener, TcpSocket, lookup_host};
 use tracing_subscriber::EnvFilter;
 
 use super::state::{State, duration, timeout};
-use super::{demo, machine};
+use super::{demo, machine, private};
 use crate::jobs::{self, Jobs, Prefix, Secret, Webhooks};
 use crate::server::{self, AllowedOrigin, App, Keys, Role};
 use crate::store::{Scratch, pairing};
@@ -32,6 +33,9 @@ pub(super) struct Arguments {
     /// Run a sample job at start, and print what to try next
     #[arg(long, env = "BIGVAMP_DEMO", value_parser = BoolishValueParser::new())]
     demo: bool,
+    /// Belong to the calling program: print the URL, keep the state in a temporary folder, and end when standard input closes
+    #[arg(long, conflicts_with_all = ["data_dir", "database_url", "storage_url"])]
+    private: bool,
     /// What this process does
     #[arg(long, env = "BIGVAMP_ROLE", default_value = "all")]
     role: Role,
@@ -137,8 +141,12 @@ fn key(text: &str) -> Result<String, &'static str> {
     if text.trim().is_empty() { Err("a key cannot be empty") } else { Ok(text.trim().into()) }
 }
 
-pub(super) fn run(arguments: Arguments) -> Result<(), Box<dyn Error>> {
+pub(super) fn run(mut arguments: Arguments) -> Result<(), Box<dyn Error>> {
     start_logging(&arguments)?;
+    let temporary = arguments.private.then(|| TempDir::with_prefix("bigvamp-")).transpose()?;
+    if let Some(folder) = &temporary {
+        arguments.state.data_dir = folder.path().into();
+    }
     machine::allow_many_connections();
     machine::return_freed_memory();
     crate::matrix::single_threaded_blas();
@@ -197,6 +205,9 @@ async fn serve(arguments: Arguments) -> Result<(), Box<dyn Error>> {
     tracing::info!(version = env!("CARGO_PKG_VERSION"), url = format!("http://{address}"), "listening");
     if arguments.demo {
         demo::start(address, arguments.api_key.first().cloned());
+    }
+    if arguments.private {
+        private::hand_over(address)?;
     }
     Ok(server::serve(app, listener).await?)
 }

@@ -27,7 +27,7 @@ pub(crate) enum MatrixFormat {
     Csv,
 }
 
-/// One side's factors. JSON and CSV have the ids and biases too, and JSON the columns' penalties.
+/// One side's factors. JSON and CSV have the ids, biases and offset too, and JSON the columns' penalties.
 pub(crate) fn factors(model: Arc<Model>, axis: Axis, format: FactorsFormat) -> Chunks {
     let (factors, biases) = (model.factors(axis), model.biases(axis));
     let (count, rank) = factors.dim();
@@ -39,11 +39,15 @@ pub(crate) fn factors(model: Arc<Model>, axis: Axis, format: FactorsFormat) -> C
         }
         FactorsFormat::Csv => {
             let names = (1..=rank).map(|factor| format!(",factor_{factor}")).collect::<String>();
-            let header = format!("id{}{names}\n", if biases.is_some() { ",bias" } else { "" });
+            // It comes last and is 0 in V, so that a program which multiplies all that follows the bias is not misled.
+            let offset = (biases.is_some() || model.offset() != 0.0).then(|| axis.choose(model.offset(), 0.0));
+            let header =
+                format!("id{}{names}{}\n", biases.as_ref().map_or("", |_| ",bias"), offset.map_or("", |_| ",offset"));
             let rows = in_chunks(count, rank, move |range, chunk| {
                 for at in range {
                     let bias = biases.as_ref().map(|biases| &biases[at]);
-                    put_line(chunk, &ids_of(&model, axis).name(at as u32), bias.into_iter().chain(factors.row(at)));
+                    let numbers = bias.into_iter().chain(factors.row(at)).chain(&offset);
+                    put_line(chunk, &ids_of(&model, axis).name(at as u32), numbers);
                 }
             });
             joined([fixed(header), rows])

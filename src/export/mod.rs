@@ -2,6 +2,7 @@
 
 mod arrays;
 mod lists;
+mod predictions;
 
 use std::ops::Range;
 use std::sync::Arc;
@@ -10,6 +11,7 @@ use serde::Serialize;
 
 pub(crate) use arrays::{FactorsFormat, MatrixFormat, factors, matrix};
 pub(crate) use lists::{LabelsFormat, RecommendationsFormat, ids, labels, recommendations};
+pub(crate) use predictions::predictions;
 
 use crate::ingest::Ids;
 use crate::model::{Axis, Model};

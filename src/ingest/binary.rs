@@ -6,9 +6,12 @@ use bytemuck::Pod;
 
 const _: () = assert!(cfg!(target_endian = "little") && size_of::<usize>() == 8, "a 64-bit little-endian target");
 
+/// Parsed JSON takes many times its length. No header is longer than a line of names, which has up to 32 MiB.
+const MAX_JSON_BYTES: usize = 64 << 20;
+
 /// The error for a stored file that contradicts itself.
 pub(crate) fn damaged(what: &str) -> io::Error {
-    io::Error::new(io::ErrorKind::InvalidData, format!("the stored file is damaged: {what}"))
+    io::Error::new(io::ErrorKind::InvalidData, format!("the file is damaged: {what}"))
 }
 
 pub(crate) fn write_value<T: Pod>(output: &mut impl Write, value: T) -> io::Result<()> {
@@ -29,9 +32,19 @@ pub(crate) fn write_array<T: Pod>(output: &mut impl Write, items: &[T]) -> io::R
 
 pub(crate) fn read_array<T: Pod>(input: &mut impl Read) -> io::Result<Vec<T>> {
     let length = read_value(input)?;
-    // Zeroed pages cost nothing until they are read into, so a damaged length fails without using the memory.
-    let mut items = bytemuck::try_zeroed_vec(length).map_err(|()| damaged("an array is too long"))?;
-    input.read_exact(bytemuck::cast_slice_mut(&mut items))?;
+    read_items(input, length)
+}
+
+/// The file may lie about `length`, so memory is taken only in step with the bytes that arrive.
+pub(crate) fn read_items<T: Pod>(input: &mut impl Read, length: usize) -> io::Result<Vec<T>> {
+    const FIRST_ITEMS: usize = 1 << 14;
+    let mut items = Vec::new();
+    while items.len() < length {
+        let (read, more) = (items.len(), items.len().max(FIRST_ITEMS).min(length - items.len()));
+        items.reserve_exact(more);
+        items.resize(read + more, T::zeroed());
+        input.read_exact(bytemuck::cast_slice_mut(&mut items[read..]))?;
+    }
     Ok(items)
 }
 
@@ -40,5 +53,9 @@ pub(crate) fn write_json(output: &mut impl Write, value: &impl serde::Serialize)
 }
 
 pub(crate) fn read_json<T: serde::de::DeserializeOwned>(input: &mut impl Read) -> io::Result<T> {
-    Ok(serde_json::from_slice(&read_array::<u8>(input)?)?)
+    let length = read_value(input)?;
+    if length > MAX_JSON_BYTES {
+        return Err(damaged("a header is too long"));
+    }
+    serde_json::from_slice(&read_items(input, length)?).map_err(|error| damaged(&error.to_string()))
 }

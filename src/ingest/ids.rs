@@ -97,6 +97,9 @@ impl Ids {
         let mut ids = Self { numbered: read_value(input)?, ..Self::default() };
         let text = String::from_utf8(read_array(input)?).map_err(|_| damaged("ids are not UTF-8"))?;
         let ends: Vec<usize> = read_array(input)?;
+        if ids.len() + ends.len() > i32::MAX as usize {
+            return Err(damaged("there are too many ids"));
+        }
         ids.text.reserve_exact(text.len());
         ids.ends.reserve_exact(ends.len());
         ids.table = HashTable::with_capacity(ends.len());

@@ -3,6 +3,7 @@
 use std::io;
 use std::sync::Arc;
 
+use serde::Deserialize;
 use serde_json::{Map, Value, json};
 use uuid::Uuid;
 
@@ -23,6 +24,13 @@ const ID_BYTES: u64 = 160;
 /// The job that another extends.
 pub(super) struct Parent {
     pub id: Uuid,
+    pub inheritance: Inheritance,
+}
+
+/// What a job hands down. It is read from the job as the API shows it.
+#[derive(Deserialize)]
+pub(crate) struct Inheritance {
+    #[serde(rename = "spec")]
     options: Map<String, Value>,
     data: DataReport,
 }
@@ -33,7 +41,8 @@ impl Jobs {
         let Some(name) = fields.get("extends").and_then(Value::as_str) else { return Ok(None) };
         let job = self.succeeded(name).await.map_err(in_option("extends"))?;
         let options = serde_json::from_str(&job.spec).map_err(Problem::internal)?;
-        Ok(Some(Parent { id: job.id, options, data: serde_json::from_str(&job.data).map_err(Problem::internal)? }))
+        let data = serde_json::from_str(&job.data).map_err(Problem::internal)?;
+        Ok(Some(Parent { id: job.id, inheritance: Inheritance { options, data } }))
     }
 
     pub(super) async fn entries_of(&self, parent: &Parent) -> Result<Dataset, Problem> {
@@ -42,8 +51,8 @@ impl Jobs {
                 return error.into();
             }
             let detail = format!(
-                "`extends`: the entries of job {} are not stored, since it was deleted or an earlier release fitted it; \
-                 send all the entries once, with `warm_start`",
+                "`extends`: the entries of job {} are not stored, since it was deleted, came as a model file or was \
+                 fitted by an earlier release; send all the entries once, with `warm_start`",
                 parent.id
             );
             Problem::new(Code::InvalidOption, detail)
@@ -51,7 +60,7 @@ impl Jobs {
     }
 }
 
-impl Parent {
+impl Inheritance {
     /// Its options, and over them those that are `given` with new entries of this format.
     pub fn spec_with(&self, given: Map<String, Value>, format: Option<Format>) -> Result<Spec, Problem> {
         let task = &self.options["task"];

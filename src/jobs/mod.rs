@@ -1,5 +1,6 @@
 //! A job's life: `submit` parses and queues it, `dispatch` claims it, `worker` fits it, `feed` and `webhooks` report on
-//! it, `models` serves the result, and `reaper` and `upkeep` clear up after failures.
+//! it, `models` serves the result or a file from `import`,
+//! and `reaper` and `upkeep` clear up after failures.
 
 pub(crate) mod compute;
 mod dispatch;
@@ -9,12 +10,14 @@ pub(crate) mod fields;
 mod files;
 mod generation;
 mod health;
+mod import;
 mod lookups;
 mod memory;
 mod models;
 mod overview;
 mod preview;
 mod problem;
+mod provenance;
 mod reading;
 mod reaper;
 mod service;
@@ -26,11 +29,13 @@ mod webhooks;
 mod worker;
 
 pub(crate) use dispatch::Shutdown;
+pub(crate) use extension::Inheritance;
 pub(crate) use feed::{Follower, Update};
 pub(crate) use memory::Reservation;
 pub(crate) use overview::Overview;
 pub(crate) use preview::Preview;
 pub(crate) use problem::{Code, Problem};
+pub(crate) use provenance::Provenance;
 pub(crate) use reaper::MAX_ATTEMPTS;
 pub(crate) use service::{Jobs, Settings};
 pub(crate) use spec::Spec;

@@ -1,6 +1,6 @@
 //! What a job says about its data.
 
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use crate::ingest::{DataReport, Dataset};
@@ -8,11 +8,11 @@ use crate::matrix::Observations;
 use crate::numeric::mean_square;
 
 /// How the data was read, and the levels of its signal and noise, which state evolution needs.
-#[derive(Serialize, ToSchema)]
+#[derive(Default, Serialize, Deserialize, ToSchema)]
 #[schema(as = DataOverview)]
 pub(crate) struct Overview {
     #[serde(flatten)]
-    report: DataReport,
+    pub(super) report: DataReport,
     /// The mean square of the values.
     #[schema(required = false)]
     mean_square: f64,

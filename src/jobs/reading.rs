@@ -44,7 +44,7 @@ impl Jobs {
         parent: Option<&Parent>,
         guess: u64,
     ) -> Result<(Dataset, Reservation), Problem> {
-        let mut wanted = guess.max(LEAST_BYTES) + parent.map_or(0, Parent::reading_bytes);
+        let mut wanted = guess.max(LEAST_BYTES) + parent.map_or(0, |parent| parent.inheritance.reading_bytes());
         loop {
             let reservation = self.reserve_for_reading(wanted).await?;
             let is_all = reservation.bytes() >= self.settings.max_memory;
@@ -64,7 +64,7 @@ impl Jobs {
         }
     }
 
-    async fn reserve_for_reading(&self, bytes: u64) -> Result<Reservation, Problem> {
+    pub(super) async fn reserve_for_reading(&self, bytes: u64) -> Result<Reservation, Problem> {
         let reservation = tokio::time::timeout(PATIENCE, self.memory.wait_for(bytes)).await;
         let mut reservation = self.make_room(reservation.map_err(|_| no_room())?);
         self.memory.extend(&mut reservation, bytes.saturating_mul(SLACK - 1), self.cached_bytes());

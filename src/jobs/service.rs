@@ -42,7 +42,7 @@ pub(crate) struct Jobs {
     pub health: Health,
     /// `None` unless the operator allows some.
     pub webhooks: Option<Webhooks>,
-    pub(super) scratch: Scratch,
+    pub scratch: Scratch,
     pub(super) memory: Memory,
     pub(super) free_workers: Arc<Semaphore>,
     pub(super) free_parsers: Semaphore,

@@ -91,7 +91,7 @@ impl Upload {
         limits: &Limits,
     ) -> Result<Spec, Problem> {
         match parent {
-            Some(parent) => parent.spec_with(fields, ingest::format_of(&self.sources()?.data, limits)),
+            Some(parent) => parent.inheritance.spec_with(fields, ingest::format_of(&self.sources()?.data, limits)),
             None => Spec::from_fields(fields),
         }
     }

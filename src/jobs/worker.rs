@@ -13,7 +13,7 @@ use super::dispatch::POLL;
 use super::files::Setback;
 use super::memory::Reservation;
 use super::service::{count_ending, count_failure};
-use super::{Jobs, Problem, Shutdown, Spec};
+use super::{Jobs, Problem, Provenance, Shutdown, Spec};
 use crate::ingest::Dataset;
 use crate::model;
 use crate::solver::{Observer, Progress, Summary};
@@ -108,14 +108,16 @@ impl Jobs {
             Some(dataset) => dataset,
             None => self.read_dataset(job).await?,
         };
+        let options = spec.options.clone();
         let fit = move || {
             let began = Instant::now();
-            let fitted = model::fit(dataset, &spec.options, warm_start.as_deref(), &mut reporter);
+            let fitted = model::fit(dataset, &options, warm_start.as_deref(), &mut reporter);
             metrics::histogram!("bigvamp_job_compute_seconds").record(began.elapsed());
             (fitted, resources)
         };
         let (fitted, _resources) = Pool::background("fit", self.settings.threads)?.run(fit).await?;
-        let (model, summary) = fitted?;
+        let (mut model, summary) = fitted?;
+        Provenance::attach(&mut model, &spec, &serde_json::from_str(&job.data).map_err(Problem::internal)?, &summary);
         self.store_model(job, model).await?;
         Ok((summary, spec.publish_as))
     }

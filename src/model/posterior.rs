@@ -24,6 +24,8 @@ pub struct Model {
     /// For `recommendation`: what orders the lists.
     pub(super) ranker: Option<Ranker>,
     pub(super) catalogue: Catalogue,
+    /// JSON about the job that fitted it, or nothing. No answer depends on it.
+    pub(crate) record: Vec<u8>,
     /// What each column loses in a ranking, once one has needed it.
     pub(super) penalties: OnceLock<Vec<f32>>,
     /// Vᵀ V, once a fold-in has needed it.
@@ -89,6 +91,7 @@ impl Model {
             noise_scales: None,
             ranker: None,
             catalogue: Catalogue::default(),
+            record: Vec::new(),
             penalties: OnceLock::new(),
             column_gram: OnceLock::new(),
         }
@@ -119,7 +122,8 @@ impl Model {
                 + 3 * size_of::<f32>() * side.ids.len()
         });
         let seen = self.seen.as_ref().map_or(0, |seen| size_of_val(&seen.offsets[..]) + size_of_val(&seen.columns[..]));
-        let lists = self.ranker.as_ref().map_or(0, Ranker::heap_bytes) + self.catalogue.heap_bytes();
+        let lists =
+            self.ranker.as_ref().map_or(0, Ranker::heap_bytes) + self.catalogue.heap_bytes() + self.record.len();
         sides[0] + sides[1] + seen + lists + self.pattern.as_ref().map_or(0, |pattern| pattern.projection.heap_bytes())
     }
 

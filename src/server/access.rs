@@ -32,8 +32,9 @@ pub(super) enum Access {
 impl Access {
     /// What a route needs. `None` means that it is open to all.
     pub fn needed(method: &Method, route: &str) -> Option<Self> {
-        // A POST changes nothing unless it is about jobs.
-        let reads = method.is_safe() || method == Method::POST && !route.starts_with("/v1/jobs");
+        // A POST changes nothing unless it is about jobs, or brings a model.
+        let reads =
+            method.is_safe() || method == Method::POST && !route.starts_with("/v1/jobs") && route != "/v1/models";
         (route.starts_with("/v1/") || route == "/metrics").then_some(if reads { Self::Read } else { Self::Write })
     }
 }

@@ -12,6 +12,7 @@ use bytesize::ByteSize;
 use futures_util::StreamExt;
 use futures_util::stream::Fuse;
 use hyper::body::{Frame, SizeHint};
+use tokio::io::{AsyncWriteExt, BufWriter};
 use tokio::time::timeout;
 
 use super::App;
@@ -94,6 +95,15 @@ impl Incoming {
             bytes.extend_from_slice(&chunk);
         }
         Ok((bytes, reservations))
+    }
+
+    /// Writes the body to a file as it arrives.
+    pub async fn save(mut self, file: std::fs::File) -> Result<(), Problem> {
+        let mut file = BufWriter::with_capacity(1 << 20, tokio::fs::File::from_std(file));
+        while let Some(chunk) = self.next().await? {
+            file.write_all(&chunk).await?;
+        }
+        Ok(file.flush().await?)
     }
 
     fn check(&self, bytes: u64) -> Result<(), Problem> {

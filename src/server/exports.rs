@@ -22,7 +22,7 @@ use crate::model::{self, Axis, Model, Subject};
 
 const JSON: &str = "application/json";
 const JSON_LINES: &str = "application/x-ndjson";
-const CSV: &str = "text/csv; charset=utf-8";
+pub(super) const CSV: &str = "text/csv; charset=utf-8";
 const NPY: &str = "application/octet-stream";
 
 pub(super) fn routes() -> OpenApiRouter<App> {

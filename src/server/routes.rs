@@ -13,7 +13,7 @@ use tower_http::set_header::SetResponseHeaderLayer;
 use utoipa_axum::router::OpenApiRouter;
 
 use super::{
-    App, Role, access, body, dashboard, events, evolution, exports, jobs, names, openapi, origins, predictions,
+    App, Role, access, body, dashboard, events, evolution, exports, files, jobs, names, openapi, origins, predictions,
     preview, status, submit, telemetry, versions, webhooks,
 };
 use crate::jobs::{Code, Problem};
@@ -30,6 +30,7 @@ pub(super) fn api() -> OpenApiRouter<App> {
         .merge(versions::routes())
         .merge(predictions::routes())
         .merge(exports::routes())
+        .merge(files::routes())
         .merge(evolution::routes())
         .merge(access::routes())
         .merge(status::routes())

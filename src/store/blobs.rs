@@ -6,14 +6,16 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::{Duration, SystemTime};
 
-use futures_util::TryStreamExt;
+use bytes::Bytes;
+use futures_util::stream::BoxStream;
+use futures_util::{StreamExt, TryStreamExt};
 use object_store::aws::AmazonS3Builder;
 use object_store::local::LocalFileSystem;
 use object_store::path::Path as Key;
 use object_store::{GetResultPayload, ObjectStore, ObjectStoreExt, RetryConfig, WriteMultipart};
 use tokio::runtime::Handle;
 use tokio::task::spawn_blocking;
-use tokio_util::io::{StreamReader, SyncIoBridge};
+use tokio_util::io::{ReaderStream, StreamReader, SyncIoBridge};
 use url::Url;
 use uuid::Uuid;
 
@@ -207,6 +209,18 @@ impl Blobs {
             GetResultPayload::Stream(stream) => Box::new(SyncIoBridge::new(StreamReader::new(stream))),
         };
         spawn_blocking(move || decode(&mut BufReader::with_capacity(BUFFER_BYTES, source))).await?
+    }
+
+    /// A file's length, and its bytes as they are asked for.
+    pub async fn stream(&self, blob: Blob) -> io::Result<(u64, BoxStream<'static, io::Result<Bytes>>)> {
+        let found = self.unless_gone(self.store.get(&self.key(blob)).await.map_err(io::Error::from)).await?;
+        let bytes = match found.payload {
+            GetResultPayload::File(file, _) => {
+                ReaderStream::with_capacity(tokio::fs::File::from_std(file), BUFFER_BYTES).boxed()
+            }
+            GetResultPayload::Stream(stream) => stream.map_err(io::Error::from).boxed(),
+        };
+        Ok((found.meta.size, bytes))
     }
 
     /// A file is only missing if the storage itself is there.

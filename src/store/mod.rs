@@ -21,6 +21,6 @@ pub(crate) use blobs::{Blob, Blobs, Listed, Location};
 pub(crate) use changes::Change;
 pub(crate) use database::Database;
 pub(crate) use history::Deletion;
-pub(crate) use queue::{Admission, Capacity, Lease, NewJob};
+pub(crate) use queue::{Admission, Capacity, ImportedJob, Lease, NewJob};
 pub(crate) use records::{EventRecord, JobRecord, NameRecord, Status, VersionRecord, WebhookRecord, WebhookStatus};
 pub(crate) use scratch::Scratch;

@@ -43,6 +43,14 @@ pub(crate) struct NewJob {
     pub webhook_url: Option<String>,
 }
 
+/// A job that never ran here, for a model that came as a file.
+pub(crate) struct ImportedJob {
+    pub id: Uuid,
+    pub spec: String,
+    pub data: String,
+    pub result: Option<String>,
+}
+
 pub(crate) enum Admission {
     Accepted(JobRecord),
     /// This earlier job has the same idempotency key.
@@ -87,6 +95,21 @@ impl Database {
             (None, Some(key)) => self.job_with_key(&key).await?.map_or(Admission::Full, Admission::Repeat),
             (None, None) => Admission::Full,
         })
+    }
+
+    /// Adds a job that has succeeded, under claim 0. It takes `name` in the same transaction.
+    pub async fn import(&self, job: ImportedJob, name: Option<&str>) -> sqlx::Result<JobRecord> {
+        let insert =
+            sql("INSERT INTO jobs (id, status, spec, data, result, created_at, started_at, finished_at, memory_bytes)
+             VALUES ($1, 'succeeded', $2, $3, $4, {now}, {now}, {now}, 0) RETURNING {job}");
+        let mut transaction = self.begin().await?;
+        let inserted =
+            transaction.change_status(insert.bind(job.id).bind(job.spec).bind(job.data).bind(job.result)).await?.pop();
+        if let Some(name) = name {
+            transaction.point_name(name, job.id).await?;
+        }
+        transaction.commit().await?;
+        inserted.ok_or(sqlx::Error::RowNotFound)
     }
 
     /// Takes the oldest job that the worker can run, provided that it fits in the memory that is free now.

@@ -4,6 +4,7 @@ mod channels;
 mod contract;
 mod control;
 mod extremes;
+mod forgery;
 mod implicit;
 mod planted;
 mod ratings;

@@ -38,9 +38,15 @@ fn a_client_can_recompute_the_scores() {
 
     let in_json: Vec<_> = v["factors"].as_array().unwrap().iter().flat_map(numbers).collect();
     let table = csv_rows(&service.text("/v1/models/shop/factors/v?format=csv"));
-    let in_csv: Vec<f64> =
-        table[1..].iter().flat_map(|row| row.iter().skip(2).map(|cell| cell.parse().unwrap())).collect();
+    let in_csv: Vec<f64> = table[1..]
+        .iter()
+        .flat_map(|row| row.iter().take(row.len() - 1).skip(2).map(|cell| cell.parse().unwrap()))
+        .collect();
     assert!(in_json == in_csv && in_json == npy_values(service.get("/v1/models/shop/factors/v?format=npy")).1);
+
+    let u_table = csv_rows(&service.text("/v1/models/shop/factors/u?format=csv"));
+    let last = |row: &csv::StringRecord| row[row.len() - 1].to_owned();
+    assert_eq!([&u_table[0], &u_table[1], &table[1]].map(last), ["offset", &u["offset"].to_string(), "0.0"]);
 
     let lines: Vec<Value> =
         service.text("/v1/models/shop/recommendations?n=50").lines().map(|line| line.parse().unwrap()).collect();

@@ -71,8 +71,11 @@ fn a_server_gives_the_same_files() {
     desk.write("items.csv", "id,kind\ni1,a\ni2,a\ni3,b\nnew,b\n");
     let remote = format!("--server 127.0.0.1:{} --api-key sesame --out there --publish-as shop", service.port);
     for (options, files) in [
-        ("--rank 3 --validation test.csv --column-features items.csv --out-format npy", ["u.npy", "v.npy", "ids.json"]),
-        ("--rank 2 --task clustering", ["u.csv", "v.csv", "labels.csv"]),
+        (
+            "--rank 3 --validation test.csv --column-features items.csv --out-format npy",
+            ["u.npy", "v.npy", "ids.json", "model.bigvamp"],
+        ),
+        ("--rank 2 --task clustering", ["u.csv", "v.csv", "labels.csv", "model.bigvamp"]),
     ] {
         let here = desk.job(&format!("ratings.csv {options} --out here"));
         let there = desk.job(&format!("ratings.csv {options} {remote}"));
@@ -81,6 +84,18 @@ fn a_server_gives_the_same_files() {
             assert!(desk.read(&format!("here/{file}")) == desk.read(&format!("there/{file}")), "{file} differs");
         }
     }
+}
+
+#[test]
+fn a_folder_is_extended_as_a_job_is() {
+    let (desk, service) = (Desk::new(), Service::start(&[]));
+    desk.write("today.csv", "user,item,rating\nnew,i1,5\nu1,newer,1\n");
+    for place in ["--out shop".into(), format!("--server {} --publish-as shop --out there", service.url)] {
+        desk.job(&format!("ratings.csv --task recommendation {place}"));
+        let job = desk.job(&format!("today.csv --extends shop {place}"));
+        assert_eq!((&job["spec"]["task"], &job["data"]["rows"]), (&json!("recommendation"), &json!(61)));
+    }
+    assert!(desk.read("shop/model.bigvamp") == desk.read("there/model.bigvamp"));
 }
 
 #[test]
@@ -104,6 +119,8 @@ fn the_exit_code_says_what_went_wrong() {
         ("ratings.csv --out ratings.csv", 1, "cannot write to ratings.csv"),
         ("ratings.csv --u-prior binray", 2, "did you mean `binary`"),
         ("ratings.csv --publish-as shop", 2, "--server"),
+        ("ratings.csv --extends shop", 2, "the folder of an earlier fit"),
+        ("ratings.csv --webhook-url http://127.0.0.1/", 2, "sent to a server"),
         ("u.csv --out .", 2, "would replace the input"),
         ("bad.csv", 3, "line 3"),
         (&format!("bad.csv {server} --api-key sesame"), 3, "line 3"),

@@ -13,6 +13,7 @@ mod examples;
 mod exports;
 mod faults;
 mod feasibility;
+mod files;
 mod fit;
 mod jobs;
 mod limits;

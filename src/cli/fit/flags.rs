@@ -26,7 +26,11 @@ const MODEL: [Flag; 15] = [
     ("tolerance", "SHARE", "Stop once an iteration changes less than this; 0 never stops early [default: automatic]"),
     ("timeout_seconds", "SECONDS", "Stop after this long, and keep the model as it stands"),
     ("seed", "N", "The seed of the random start [default: 0]"),
-    ("extends", "MODEL", "With --server: add these entries to the data of a name or job id, and take over its options"),
+    (
+        "extends",
+        "MODEL",
+        "Add these entries to an earlier fit's, and take over its options: its folder, or with --server a name or job id",
+    ),
     ("warm_start", "MODEL", "Start from the folder of an earlier fit, or with --server from a name or job id"),
     ("publish_as", "NAME", "With --server: point this name at the model when it succeeds"),
 ];

@@ -1,6 +1,5 @@
-//! `bigvamp fit`: one job, here or on a server, from its files to a folder of factors.
+//! `bigvamp fit`: one job, here or on a server, from its files to a folder of results.
 
-mod failure;
 mod flags;
 mod local;
 mod meter;
@@ -10,11 +9,10 @@ mod summary;
 
 use std::io::{self, Write};
 use std::num::NonZeroUsize;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::process::ExitCode;
 
 use clap::builder::BoolishValueParser;
-use failure::{Exit, Failure};
 use flags::JobFlags;
 use meter::Meter;
 use output::{Folder, OutFormat};
@@ -22,13 +20,17 @@ use serde_json::{Value, json};
 use tempfile::NamedTempFile;
 use tokio::signal::unix::{SignalKind, signal};
 
+use super::failure::{Exit, Failure};
+use super::input::seekable;
 use crate::ingest::Sources;
+use crate::jobs::WEBHOOK_OPTION;
 
 const AFTER_HELP: &str = "\
 Examples:
   bigvamp fit events.csv --task recommendation
   bigvamp fit ratings.csv
   bigvamp fit train.csv --validation test.csv --column-features movies.csv --out model
+  bigvamp fit today.csv --extends events-model --out events-model
   bigvamp fit plays.tsv.gz --task implicit --json | jq .result.ndcg
   bigvamp fit y.npy --task factorization --rank 30 --u-prior binary
   bigvamp fit ratings.csv --server http://localhost:8080 --publish-as shop --no-files
@@ -48,7 +50,7 @@ Exit codes:
 pub(super) struct Arguments {
     /// The data: CSV or other delimited text, JSON, .npy, .npz, Matrix Market or Parquet; `-` is standard input
     file: PathBuf,
-    /// The folder for factors and ids [default: FILE's name with `-model`, in the current folder]
+    /// The folder for the model, its factors and its ids [default: FILE's name with `-model`, in the current folder]
     #[arg(long, short, env = "BIGVAMP_OUT", hide_env = true, value_name = "DIR")]
     out: Option<PathBuf>,
     /// The format of the factors
@@ -72,6 +74,9 @@ pub(super) struct Arguments {
     /// The server's key
     #[arg(long, env = "BIGVAMP_API_KEY", hide_env = true, value_name = "KEY")]
     api_key: Option<String>,
+    /// With --server: a URL that it calls when the job ends
+    #[arg(long, env = "BIGVAMP_WEBHOOK_URL", hide_env = true, value_name = "URL")]
+    webhook_url: Option<String>,
 
     /// Entries to score the fit on
     #[arg(long, env = "BIGVAMP_VALIDATION", hide_env = true, value_name = "FILE", help_heading = "More files")]
@@ -107,7 +112,6 @@ pub(super) fn run(args: &Arguments) -> ExitCode {
             ExitCode::SUCCESS
         }
         Err(failure) => {
-            eprintln!("error: {}", summary::printable(&failure.detail));
             if args.json {
                 let status = if failure.exit == Exit::Canceled { "canceled" } else { "failed" };
                 print(format!(
@@ -115,7 +119,7 @@ pub(super) fn run(args: &Arguments) -> ExitCode {
                     json!({"status": status, "error": {"code": failure.code, "detail": failure.detail}})
                 ));
             }
-            ExitCode::from(failure.exit as u8)
+            failure.report()
         }
     }
 }
@@ -123,7 +127,8 @@ pub(super) fn run(args: &Arguments) -> ExitCode {
 /// Gives the job, in the shape that the service does, with the files that were written.
 async fn fit(args: &Arguments) -> Result<Value, Failure> {
     let mut interrupts = Interrupts::listen()?;
-    let fields = args.job.fields()?;
+    let mut fields = args.job.fields()?;
+    fields.extend(args.webhook_url.as_deref().map(|url| (WEBHOOK_OPTION.into(), url.into())));
     let mut copies = Vec::new();
     let sources = interrupts.unless_canceled(args.sources(&mut copies)).await?;
     let folder = (!args.no_files).then(|| Folder::prepare(args.out_folder(), args.out_format, &sources)).transpose()?;
@@ -163,25 +168,6 @@ impl Arguments {
             format!("{}-model", name.map_or("stdin".into(), |name| name.to_string_lossy())).into()
         })
     }
-}
-
-/// The file itself, or a copy of what a pipe gives, since a file is read more than once.
-async fn seekable(path: &Path, copies: &mut Vec<NamedTempFile>) -> Result<PathBuf, Failure> {
-    let unreadable = |error| Failure::file("read", path, &error);
-    let mut input: Box<dyn tokio::io::AsyncRead + Unpin> = if path == "-" {
-        Box::new(tokio::io::stdin())
-    } else {
-        let file = tokio::fs::File::open(path).await.map_err(unreadable)?;
-        if file.metadata().await.map_err(unreadable)?.is_file() {
-            return Ok(path.into());
-        }
-        Box::new(file)
-    };
-    let copy = NamedTempFile::new()?;
-    tokio::io::copy(&mut input, &mut tokio::fs::File::from_std(copy.reopen()?)).await.map_err(unreadable)?;
-    let path = copy.path().into();
-    copies.push(copy);
-    Ok(path)
 }
 
 /// Ctrl-C and `kill`.

@@ -13,8 +13,9 @@ use crate::export::{self, Chunks, FactorsFormat, LabelsFormat};
 use crate::ingest::Sources;
 use crate::model::{Axis, Model};
 
-pub(super) const MODEL_FILE: &str = "model.bigvamp";
-const JOB_FILE: &str = "job.json";
+pub(super) const JOB_FILE: &str = "job.json";
+/// The dataset, for `--extends`.
+pub(super) const ENTRIES_FILE: &str = "entries.bigvamp";
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
 pub(super) enum OutFormat {
@@ -126,6 +127,10 @@ impl Folder {
     pub fn commit(self, job: &Value) -> Result<Vec<String>, Failure> {
         let commit = || -> io::Result<Vec<String>> {
             fs::write(self.staging().join(JOB_FILE), format!("{job:#}\n"))?;
+            // A server sends no entries, and those of an earlier fit must not pass for this one's.
+            if !self.staging().join(ENTRIES_FILE).exists() && self.target.path.join(ENTRIES_FILE).exists() {
+                fs::remove_file(self.target.path.join(ENTRIES_FILE))?;
+            }
             let mut files = Vec::new();
             for staged in fs::read_dir(self.staging())?.collect::<io::Result<Vec<_>>>()? {
                 let file = self.target.path.join(staged.file_name());

@@ -14,6 +14,7 @@ use tokio_util::io::ReaderStream;
 use super::meter::Display;
 use super::output::{Artifact, Folder};
 use super::{Exit, Failure, Interrupts, Meter};
+use crate::cli::saved::MODEL_FILE;
 use crate::ingest::Sources;
 
 /// How long a job is waited for while its server is away. The job itself outlives a restart.
@@ -139,10 +140,14 @@ impl<'a> Server<'a> {
 
     async fn download(&self, job: &Value, folder: &Folder) -> Result<(), Failure> {
         self.display.phase("Fetching");
-        for artifact in Artifact::of(job, folder.format) {
-            let mut reply =
-                send(self.request(Method::GET, &format!("v1/models/{}/{}", id(job), artifact.route()))).await?;
-            let path = folder.staging().join(artifact.file_name());
+        let exports = Artifact::of(job, folder.format).into_iter().map(|export| (export.route(), export.file_name()));
+        for (route, name) in exports.chain([("file".into(), MODEL_FILE.into())]) {
+            let mut reply = match send(self.request(Method::GET, &format!("v1/models/{}/{route}", id(job)))).await {
+                // A server of an earlier release keeps its model files to itself.
+                Err(failure) if name == MODEL_FILE && failure.code == "route_not_found" => continue,
+                reply => reply?,
+            };
+            let path = folder.staging().join(name);
             let unwritable = |error| Failure::file("write", &path, &error);
             let mut file = std::fs::File::create(&path).map_err(unwritable)?;
             while let Some(chunk) = reply.chunk().await.map_err(unreachable)? {

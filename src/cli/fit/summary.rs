@@ -2,6 +2,8 @@
 
 use serde_json::Value;
 
+use crate::cli::failure::printable;
+
 /// Fields and their labels, the most telling first.
 const SCORES: [(&str, &str); 4] = [("ndcg", "NDCG@10"), ("recall", "recall@10"), ("rmse", "RMSE"), ("nrmse", "NRMSE")];
 
@@ -72,11 +74,6 @@ fn list(items: &Value) -> impl Iterator<Item = String> {
 
 pub(super) fn text(value: &Value) -> String {
     printable(value.as_str().unwrap_or_default())
-}
-
-/// Text from a file or a server, without the characters that would command a terminal.
-pub(super) fn printable(text: &str) -> String {
-    text.replace(char::is_control, "\u{fffd}")
 }
 
 /// A number with about four digits.

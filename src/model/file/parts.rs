@@ -1,13 +1,13 @@
 //! The parts of a model as bytes, which every version shares.
 //!
-//! An array is preceded by its length, and a table by its rows and columns. Tables are not padded. A reader's limit is
-//! the most that is left of the file, and no table is allocated that would not fit in it.
+//! An array is preceded by its length, and a table by its rows and columns. Tables are not padded. A table is
+//! allocated only once its numbers have arrived.
 
 use std::io::{self, Read, Take, Write};
 use std::ops::RangeInclusive;
 
 use crate::ingest::Ids;
-use crate::ingest::binary::{damaged, read_array, read_value, write_array, write_value};
+use crate::ingest::binary::{damaged, read_array, read_items, read_value, write_array, write_value};
 use crate::matrix::Table;
 use crate::model::posterior::{Beliefs, Header, Link, Seen};
 use crate::prior::Prior;
@@ -32,7 +32,7 @@ impl Header {
                 let is_positive = learned.variance.iter().all(|&variance| variance > 0.0);
                 // A learned size may lie outside the range that a caller can give, but a list must have its shape.
                 let has_shape = !matches!(learned.prior, Prior::Alphabet { .. }) || learned.prior.check().is_ok();
-                learned.variance.len() == width && is_positive && has_shape
+                learned.variance.len() == width && is_positive && has_shape && !(first > 0 && learned.is_structured)
             });
         require(is_sound, "its header contradicts itself").map(|()| self)
     }
@@ -47,13 +47,11 @@ fn write_table(mut output: &mut dyn Write, table: &Table) -> io::Result<()> {
 fn read_table(input: &mut Input, rows: usize, columns: RangeInclusive<usize>) -> io::Result<Table> {
     let [stored_rows, stored_columns]: [usize; 2] = read_value(input)?;
     require(stored_rows == rows && columns.contains(&stored_columns), "a table has the wrong shape")?;
-    let bytes = (rows as u64).saturating_mul((stored_columns * size_of::<f32>()) as u64);
-    require(bytes <= input.limit(), "a table is longer than its section")?;
-    let mut table = Table::zeros(rows, stored_columns);
-    (0..rows)
-        .try_for_each(|row| input.read_exact(bytemuck::cast_slice_mut(&mut table.row_mut(row)[..stored_columns])))?;
-    require(table.flat().iter().filter(|value| !value.is_finite()).count() == 0, "a number is not finite")?;
-    Ok(table)
+    let numbers: Vec<f32> = read_items(input, rows * stored_columns)?;
+    require(numbers.iter().filter(|value| !value.is_finite()).count() == 0, "a number is not finite")?;
+    Ok(Table::build(rows, stored_columns, |at, row| {
+        row.copy_from_slice(&numbers[at * stored_columns..][..stored_columns])
+    }))
 }
 
 /// The ids, the means, the variances and the newcomer.
@@ -64,6 +62,7 @@ pub(super) fn write_beliefs(mut output: &mut dyn Write, side: &Beliefs) -> io::R
 
 pub(super) fn read_beliefs(input: &mut Input, width: usize) -> io::Result<Beliefs> {
     let ids = Ids::read_from(input)?;
+    require(!ids.is_empty(), "a side has no ids")?;
     let mut table = |rows: usize| read_table(input, rows, width..=width);
     let (mean, variance, newcomer) = (table(ids.len())?, table(ids.len())?, table(2)?);
     Ok(Beliefs::new(ids, mean, variance, newcomer))

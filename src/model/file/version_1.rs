@@ -30,17 +30,19 @@ struct StoredHeader {
     priors: [LearnedPrior; 2],
 }
 
-pub(super) fn read(input: &mut dyn Read) -> io::Result<Model> {
-    let input = &mut input.take(u64::MAX);
-    let StoredHeader { task, has_biases, units, noise, channel, typical_variance, priors } = read_json(input)?;
+pub(super) fn read_header(mut input: &mut dyn Read) -> io::Result<Header> {
+    let StoredHeader { task, has_biases, units, noise, channel, typical_variance, priors } = read_json(&mut input)?;
     let (family, cost) = match task {
         Task::Implicit => (FamilyConstants::Clicks(CONFIDENCE), 0.0),
         _ if has_biases => (FamilyConstants::Ratings, COST),
         _ => (FamilyConstants::Structured, COST),
     };
     let caution = Caution { tolerated: TOLERATED * typical_variance.max(0.0).sqrt(), cost };
-    let header = Header { family, link: Link { units, noise, channel }, caution, priors }.checked()?;
-    let width = header.width();
+    Header { family, link: Link { units, noise, channel }, caution, priors }.checked()
+}
+
+pub(super) fn read(header: Header, input: &mut dyn Read) -> io::Result<Model> {
+    let (input, width) = (&mut input.take(u64::MAX), header.width());
     let (rows, columns) = (read_beliefs(input, width)?, read_beliefs(input, width)?);
     let [has_seen, has_pattern] = read_value::<[u8; 2]>(input)?.map(|flag| flag == 1);
     let seen = has_seen.then(|| read_seen(input, rows.ids.len(), columns.ids.len())).transpose()?;

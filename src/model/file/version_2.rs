@@ -9,7 +9,7 @@ use super::parts::{
     write_seen,
 };
 use super::sections::{self, Frame, Need};
-use crate::ingest::binary::{read_json, write_json};
+use crate::ingest::binary::{read_array, read_json, write_array, write_json};
 use crate::model::posterior::{Header, Model};
 use crate::ranking::{Catalogue, Ranker};
 
@@ -32,11 +32,17 @@ pub(super) fn write(model: &Model, output: &mut dyn Write) -> io::Result<()> {
     if !model.catalogue.is_empty() {
         sections::write(output, "attributes", Need::Optional, |mut output| model.catalogue.write_to(&mut output))?;
     }
+    if !model.record.is_empty() {
+        sections::write(output, "job", Need::Optional, |mut output| write_array(&mut output, &model.record))?;
+    }
     sections::finish(output)
 }
 
-pub(super) fn read(input: &mut dyn Read) -> io::Result<Model> {
-    let header = Frame::expect(input, "header")?.read(input, |input| read_json::<Header>(input))?.checked()?;
+pub(super) fn read_header(input: &mut dyn Read) -> io::Result<Header> {
+    Frame::expect(input, "header")?.read(input, |input| read_json::<Header>(input))?.checked()
+}
+
+pub(super) fn read(header: Header, input: &mut dyn Read) -> io::Result<Model> {
     let width = header.width();
     let rows = Frame::expect(input, "rows")?.read(input, |input| read_beliefs(input, width))?;
     let columns = Frame::expect(input, "columns")?.read(input, |input| read_beliefs(input, width))?;
@@ -50,6 +56,7 @@ pub(super) fn read(input: &mut dyn Read) -> io::Result<Model> {
             }
             "ranker" => model.ranker = Some(frame.read(input, |input| Ranker::read_from(input, shape))?),
             "attributes" => model.catalogue = frame.read(input, |input| Catalogue::read_from(input))?,
+            "job" => model.record = frame.read(input, |input| read_array(input))?,
             _ => frame.skip(input)?,
         }
     }

@@ -4,6 +4,7 @@ mod browse;
 mod by_blend;
 mod by_estimate;
 mod caution;
+mod describe;
 mod export;
 mod predict;
 mod recommend;

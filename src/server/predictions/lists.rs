@@ -7,13 +7,13 @@ use axum::response::Response;
 use rayon::prelude::*;
 use serde::de::{self, Deserializer, IgnoredAny, SeqAccess, Visitor};
 use serde::{Deserialize, Serialize};
-use serde_json::{Map, Value};
+use serde_json::{Map, Value, json};
 use utoipa::ToSchema;
 use utoipa_axum::router::OpenApiRouter;
 use utoipa_axum::routes;
 
 use super::{Id, IdVisitor, ask, check_batch, check_described};
-use crate::jobs::{Code, Problem};
+use crate::jobs::{Code, Problem, fields};
 use crate::model::{Event, Model, Query, Recommendations, Subject};
 use crate::server::App;
 use crate::server::extract::{JsonBody, Path};
@@ -204,6 +204,12 @@ async fn recommend(
     // Many lists would keep single ones waiting.
     let pool = if users.is_some() { &app.bulk } else { &app.serving };
     ask(&app, pool, path, move |model| answer(model, &query, users)).await
+}
+
+/// The answer to a request's JSON, for the command line.
+pub(crate) fn answer_recommend(model: &Model, request: Value) -> Result<Value, Problem> {
+    let (query, users) = fields::parse::<RecommendRequest>(request)?.into_query()?;
+    Ok(json!(answer(model, &query, users)?))
 }
 
 fn answer(model: &Model, query: &Query, users: Option<Vec<String>>) -> Result<RecommendAnswer, Problem> {

@@ -1,7 +1,8 @@
-//! Predictions and neighbours, and what every question to a model shares.
+//! Neighbours, and what every question to a model shares.
 
 mod browse;
 mod lists;
+mod pairs;
 
 use std::fmt;
 
@@ -10,17 +11,18 @@ use axum::extract::State;
 use axum::response::{IntoResponse, Response};
 use serde::de::{self, Deserializer, Visitor};
 use serde::{Deserialize, Serialize};
-use serde_json::{Map, Value};
+use serde_json::{Map, Value, json};
 use utoipa::ToSchema;
 use utoipa_axum::router::OpenApiRouter;
 use utoipa_axum::routes;
 
+pub(crate) use self::lists::answer_recommend;
 use super::App;
 use super::extract::{JsonBody, Path};
 use super::names::ModelPath;
 use crate::jobs::compute::Pool;
 use crate::jobs::{Code, Problem, fields};
-use crate::model::{Axis, Model, Prediction, QueryError, Similar};
+use crate::model::{Axis, Model, QueryError, Similar};
 
 /// The most pairs, ratings, candidates, exclusions or results in one request.
 pub(super) const MAX_BATCH: usize = 1_000_000;
@@ -32,11 +34,7 @@ const MAX_DESCRIBED: usize = 1000;
 pub(super) const JOB_HEADER: &str = "bigvamp-job";
 
 pub(super) fn routes() -> OpenApiRouter<App> {
-    OpenApiRouter::new()
-        .routes(routes!(predict))
-        .merge(lists::routes())
-        .routes(routes!(similar))
-        .merge(browse::routes())
+    OpenApiRouter::new().merge(pairs::routes()).merge(lists::routes()).routes(routes!(similar)).merge(browse::routes())
 }
 
 /// A row's or column's id. `7` and `"7"` are the same.
@@ -111,37 +109,6 @@ async fn ask<T: Serialize>(
     pool.run(move || Ok(([(JOB_HEADER, job.to_string())], Json(question(&model)?)).into_response())).await?
 }
 
-#[derive(Deserialize, ToSchema)]
-#[serde(deny_unknown_fields)]
-#[schema(example = json!({"pairs": [["ann", "tea"], ["bob", "gin"]]}))]
-struct PredictRequest {
-    /// Each is `[row, column]`.
-    pairs: Vec<(Id, Id)>,
-}
-
-#[derive(Serialize, ToSchema)]
-struct Predictions {
-    /// In the order of the pairs.
-    predictions: Vec<Prediction>,
-}
-
-/// Predict entries
-#[utoipa::path(
-    post, path = "/v1/models/{model}/predict", tag = "models", params(ModelPath), request_body = PredictRequest,
-    responses((status = 200, description = "A value and its standard deviation for each pair.", body = Predictions)),
-)]
-async fn predict(
-    State(app): State<App>,
-    Path(path): Path<ModelPath>,
-    JsonBody(PredictRequest { pairs }): JsonBody<PredictRequest>,
-) -> Result<Response, Problem> {
-    check_batch("pairs", pairs.len())?;
-    ask(&app, &app.serving, path, move |model| {
-        Ok(Predictions { predictions: pairs.iter().map(|(row, column)| model.predict(&row.0, &column.0)).collect() })
-    })
-    .await
-}
-
 /// Give either `item` or `user`.
 #[derive(Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
@@ -177,25 +144,38 @@ async fn similar(
     Path(path): Path<ModelPath>,
     JsonBody(request): JsonBody<SimilarRequest>,
 ) -> Result<Response, Problem> {
-    let (axis, id) = match (request.item, request.user) {
-        (Some(item), None) => (Axis::Columns, item),
-        (None, Some(user)) => (Axis::Rows, user),
-        _ => return Err(Problem::new(Code::InvalidOption, "give either `item` or `user`")),
-    };
-    let n = check_batch("n", request.n.unwrap_or(10))?;
-    let (filter, attributes) = (request.filter.unwrap_or_default(), request.attributes.unwrap_or(false));
-    if matches!(axis, Axis::Rows) && (attributes || !filter.is_empty()) {
-        return Err(Problem::new(Code::InvalidOption, "`where` and `attributes` go with `item`, and not with `user`"));
-    }
-    ask(&app, &app.serving, path, move |model| {
-        if attributes {
-            check_described("attributes", 1, n, model)?;
-        }
-        let found = match axis {
-            Axis::Rows => model.similar(axis, &id.0, n),
-            Axis::Columns => model.similar_items(&id.0, n, &filter, attributes)?,
+    ask(&app, &app.serving, path, request.into_question()?).await
+}
+
+/// The answer to a request's JSON, for the command line.
+pub(crate) fn answer_similar(model: &Model, request: Value) -> Result<Value, Problem> {
+    Ok(json!(fields::parse::<SimilarRequest>(request)?.into_question()?(model)?))
+}
+
+impl SimilarRequest {
+    fn into_question(self) -> Result<impl FnOnce(&Model) -> Result<Neighbours, Problem>, Problem> {
+        let (axis, id) = match (self.item, self.user) {
+            (Some(item), None) => (Axis::Columns, item),
+            (None, Some(user)) => (Axis::Rows, user),
+            _ => return Err(Problem::new(Code::InvalidOption, "give either `item` or `user`")),
         };
-        Ok(Neighbours { known: found.is_some(), similar: found.unwrap_or_default() })
-    })
-    .await
+        let n = check_batch("n", self.n.unwrap_or(10))?;
+        let (filter, attributes) = (self.filter.unwrap_or_default(), self.attributes.unwrap_or(false));
+        if matches!(axis, Axis::Rows) && (attributes || !filter.is_empty()) {
+            return Err(Problem::new(
+                Code::InvalidOption,
+                "`where` and `attributes` go with `item`, and not with `user`",
+            ));
+        }
+        Ok(move |model: &Model| {
+            if attributes {
+                check_described("attributes", 1, n, model)?;
+            }
+            let found = match axis {
+                Axis::Rows => model.similar(axis, &id.0, n),
+                Axis::Columns => model.similar_items(&id.0, n, &filter, attributes)?,
+            };
+            Ok(Neighbours { known: found.is_some(), similar: found.unwrap_or_default() })
+        })
+    }
 }

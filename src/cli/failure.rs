@@ -1,8 +1,10 @@
-//! Why there is no model, and the exit code that says so.
+//! Why a command failed, and the exit code that says so.
 
 use std::io;
 use std::path::Path;
+use std::process::ExitCode;
 
+use crate::ingest::ReadError;
 use crate::jobs::Problem;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -41,6 +43,30 @@ impl Failure {
 
     pub fn file(verb: &str, path: &Path, error: &io::Error) -> Self {
         Self::new("file", format!("cannot {verb} {}: {error}", path.display()))
+    }
+
+    pub fn report(&self) -> ExitCode {
+        eprintln!("error: {}", printable(&self.detail));
+        ExitCode::from(self.exit as u8)
+    }
+}
+
+pub(super) fn exit_code(outcome: Result<(), Failure>) -> ExitCode {
+    outcome.map_or_else(|failure| failure.report(), |()| ExitCode::SUCCESS)
+}
+
+/// Text from a file or a server, without the characters that would command a terminal.
+pub(super) fn printable(text: &str) -> String {
+    text.replace(char::is_control, "\u{fffd}")
+}
+
+/// The service keeps the cause of an I/O error to its log. Here it is the user's own file.
+impl From<ReadError> for Failure {
+    fn from(error: ReadError) -> Self {
+        match error {
+            ReadError::Io(error) => error.into(),
+            other => Problem::from(other).into(),
+        }
     }
 }
 
