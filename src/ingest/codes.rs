@@ -61,7 +61,11 @@ pub(super) fn warn(parsed: &Parsed, options: &ReadOptions, is_log: bool, report:
     let in_a_column = || {
         let Cells::Grid(grid) = &parsed.cells else { return None };
         let mut columns = (0..).zip(grid.columns()).filter(|_| grid.ncols() <= WIDEST_TABLE);
-        let (at, codes) = columns.find_map(|(at, column)| Some((at, suspects(column, SAMPLES.1)?)))?;
+        // Among many columns of sparse counts, some thin out towards zero by chance.
+        let is_sparse =
+            |column: ArrayView1<'_, f32>| 2 * column.iter().filter(|&&value| value == 0.0).count() > column.len();
+        let (at, codes) =
+            columns.find_map(|(at, column)| Some((at, suspects(column, SAMPLES.1).filter(|_| !is_sparse(column))?)))?;
         Some((codes, format!("the other values of column {}", excerpt(&parsed.column_ids.name(at)))))
     };
     let throughout = suspects(parsed.cells.values().into(), SAMPLES.0).map(|codes| (codes, "the other values".into()));

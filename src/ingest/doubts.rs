@@ -1,5 +1,12 @@
 //! Signs that a file which could be read does not hold what its sender thinks. The data stays as it is.
 
+use std::borrow::Cow;
+use std::hash::BuildHasher;
+
+use foldhash::quality::FixedState;
+use rayon::prelude::*;
+use unicode_normalization::UnicodeNormalization;
+
 use super::Ids;
 use super::table::{excerpt, simplified};
 
@@ -15,11 +22,61 @@ pub(super) fn about_ids(side: &str, ids: &Ids) -> impl Iterator<Item = String> {
     let is_rounded = |id: &str| id.contains("E+") && id.replace(',', ".").parse::<f64>().is_ok();
     let doubts = [
         totals(side, ids),
+        near_twins(side, ids),
+        placeholder(side, ids),
         first(&has_twin, "also occurs without `.0`, and counts as another id; write both alike if they are one"),
         first(&is_rounded, "looks rounded by a spreadsheet, which merges different ids; save them as text"),
         first(&|id| id.contains(['\n', '\r']), "has a line break; a stray quote may have joined several lines"),
     ];
     doubts.into_iter().flatten()
+}
+
+/// Ids that a reader would take for one.
+fn near_twins(side: &str, ids: &Ids) -> Option<String> {
+    if ids.named().all(|id| folded(id) == id) {
+        return None;
+    }
+    // Hashes take a fraction of the memory that the folded ids would.
+    let positions = (0..ids.len() as u32).into_par_iter();
+    let mut hashes: Vec<_> = positions.map(|at| (FixedState::default().hash_one(folded(&ids.name(at))), at)).collect();
+    hashes.par_sort_unstable();
+    let twins = || hashes.windows(2).filter(|pair| pair[0].0 == pair[1].0).map(|pair| (pair[1].1, pair[0].1));
+    let (later, earlier) = twins().min()?;
+    let (one, other) = (ids.name(earlier), ids.name(later));
+    let difference = match (unpadded(&one), unpadded(&other)) {
+        (one, other) if one == other => "outer spaces",
+        (one, other) if one.nfkc().eq(other.nfkc()) => "Unicode form",
+        _ => "letter case",
+    };
+    let (one, other, more) = (excerpt(&one), excerpt(&other), twins().count() - 1);
+    let more = if more > 0 { format!(", as were {more} more such pair(s)") } else { String::new() };
+    Some(format!(
+        "the {side} ids {one} and {other} differ only in {difference} and were kept apart{more}; write them alike if they are one"
+    ))
+}
+
+/// Without outer spaces, of which some cannot be seen.
+fn unpadded(id: &str) -> &str {
+    id.trim_matches(|mark: char| mark.is_whitespace() || matches!(mark, '\u{200b}' | '\u{feff}'))
+}
+
+fn folded(id: &str) -> Cow<'_, str> {
+    match unpadded(id) {
+        id if !id.is_ascii() => id.nfkc().flat_map(char::to_lowercase).collect(),
+        id if id.bytes().any(|byte| byte.is_ascii_uppercase()) => id.to_ascii_lowercase().into(),
+        id => id.into(),
+    }
+}
+
+/// What databases and programs write where an id is absent. `NA` is left alone, since it is also Namibia.
+fn placeholder(side: &str, ids: &Ids) -> Option<String> {
+    let id = ["NULL", "null", "\\N", "NaN", "nan", "None", "undefined", "#N/A"]
+        .into_iter()
+        .find(|id| ids.find(id).is_some())?;
+    Some(format!(
+        "{} was read as one {side} id; empty those cells if they have none, and their lines are skipped",
+        excerpt(id)
+    ))
 }
 
 /// Spreadsheets and pivot tables end with sums, which would spoil a fit.

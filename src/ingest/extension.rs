@@ -17,10 +17,10 @@ pub(super) fn joined(
     for (kind, weight) in earlier.event_weights.into_iter().flatten() {
         report.event_weights.get_or_insert_default().entry(kind).or_insert(weight);
     }
-    if matches!(new.cells, Cells::Grid(_)) && report.row_labels != Some(true) {
+    if report.row_labels.map_or(matches!(new.cells, Cells::Grid(_)), |has_labels| !has_labels) {
         report
             .warnings
-            .push("the grid has no row labels, so its rows are the earlier rows 0, 1, …, not new ones".into());
+            .push("the file has no row labels, so its rows are the earlier rows 0, 1, …, not new ones".into());
     }
     let (old, added) = (observations.into_sparse(), new.cells.into_list(limits)?);
     if added.values.is_empty() {
@@ -50,7 +50,7 @@ pub(super) fn joined(
         seconds.resize(total, latest + step);
         seconds
     });
-    Ok(Parsed { cells: Cells::List(lines), events: Events { seconds, kinds: None }, row_ids, column_ids })
+    Ok(Parsed { cells: Cells::List(lines), events: Events { seconds, ..Events::default() }, row_ids, column_ids })
 }
 
 fn append(positions: &mut Vec<u32>, added: &[u32], from: &Ids, to: &mut Ids) {

@@ -41,6 +41,14 @@ pub enum Layout {
     Grid,
     /// A line for each edge of an undirected graph: two ids of one kind, and perhaps a value.
     Edges,
+    /// A line for each user, with their items: `ann tea gin`.
+    Lists,
+    /// A block for each item: `tea:`, and then a line like `ann,5` for each of its users.
+    Blocks,
+    /// A line for each entry, as libFM has it: `5 17:1 204:1`.
+    Libfm,
+    /// A line for each row, as libSVM has it: `ann 17:5 204:3`.
+    Libsvm,
 }
 
 /// A column of a table, or a key of JSON records.
@@ -66,7 +74,7 @@ pub struct ReadOptions {
     /// Whether a table's first line names its columns.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub header: Option<bool>,
-    /// Whether a grid's first column names its rows.
+    /// Whether a line of a grid, of lists or of libSVM begins with its row's id.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub row_labels: Option<bool>,
     /// How many lines stand above the table.
@@ -96,7 +104,7 @@ pub struct ReadOptions {
     /// The field with each entry's weight, which is its relative precision.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub weight_field: Option<Field>,
-    /// For `recommendation`: the field with each line's time, as a number or a date.
+    /// The field with each line's time, as a number or a date: for `recommendation`, or to find the last of repeats.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub time_field: Option<Field>,
     /// For `recommendation`: the field with each line's kind of event.
@@ -118,6 +126,13 @@ pub struct ReadOptions {
     pub feedback: Option<Feedback>,
     /// What to do with a cell given twice. Left out, it is `sum` for clicks, counts and events, and otherwise `last`.
     pub duplicates: Option<Duplicates>,
+}
+
+impl Layout {
+    /// Whether the lines of this layout differ in length or in kind, as only those of text can.
+    pub(super) fn is_ragged(self) -> bool {
+        !matches!(self, Self::Triples | Self::Grid | Self::Edges)
+    }
 }
 
 impl ReadOptions {
@@ -192,5 +207,7 @@ pub(super) struct Request<'a> {
     pub may_lack_values: bool,
     /// Whether times and kinds of event are looked for.
     pub is_log: bool,
+    /// Whether times are looked for outside a log, to find the latest of repeats.
+    pub orders_repeats: bool,
     pub limits: &'a Limits,
 }

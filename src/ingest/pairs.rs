@@ -150,7 +150,8 @@ impl Sink<'_> {
         let [row_field, column_field] = self.wanted(&self.names).map(|name| name.map(Field::Name));
         let is_given = row_field.is_some() && column_field.is_some();
         let options = &ReadOptions { row_field, column_field, ..ReadOptions::default() };
-        let request = Request { options, may_lack_values: true, is_log: false, limits: self.limits };
+        let request =
+            Request { options, may_lack_values: true, is_log: false, orders_repeats: false, limits: self.limits };
         let mut report = DataReport::default();
         self.roles = Some(Roles::choose(names, &profiles, request, &mut report)?);
         if let Some(fields) = report.fields.filter(|_| profiles.len() > 2 && !is_given && !names_both_ids(&self.names))

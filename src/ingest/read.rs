@@ -14,7 +14,7 @@ use super::{
     TargetsReport, Task,
 };
 use super::{codes, extension, features, graph, json, log, market, npz, parquet, text};
-use crate::matrix::{Observations, Targets};
+use crate::matrix::{Duplicates, Observations, Targets};
 
 /// Reads all the files of a job, on the current rayon pool, and adds them to the `earlier` dataset if there is one.
 /// The task decides what a line without a value means.
@@ -28,36 +28,27 @@ pub(crate) fn read(
     let is_earlier_graph = earlier.as_ref().map(|earlier| earlier.report.layout == Some(Layout::Edges));
     let is_graph = options.layout.map(|layout| layout == Layout::Edges).or(is_earlier_graph);
     let is_log = task == Task::Recommendation && is_graph != Some(true);
+    let keeps_latest = !is_log && options.duplicates_for(task) == Some(Duplicates::Last);
     if !is_log {
-        log::check_unused(options)?;
+        log::check_unused(options, keeps_latest)?;
     }
     let may_lack_values = is_log || matches!(task, Task::Implicit | Task::Clustering) || is_graph == Some(true);
     let source = Source::open(&sources.data, options.format, limits)?;
     // A few new lines may be too few to tell their layout by.
     let like = earlier.as_ref().map(Dataset::report).filter(|earlier| earlier.format == Some(source.format));
     let layout = options.layout.or(like.and_then(|earlier| earlier.layout).filter(|&layout| layout == Layout::Triples));
-    let request = Request { options: &ReadOptions { layout, ..options.clone() }, may_lack_values, is_log, limits };
-    let mut report = DataReport::default();
-    let mut parsed = parse(&source, request, &mut report)?;
-    match task {
-        Task::Implicit => codes::remove_unclicked(&mut parsed, &mut report),
-        Task::Clustering => {}
-        _ => codes::warn(&parsed, options, is_log, &mut report),
-    }
-    if is_graph.unwrap_or_else(|| task == Task::Clustering && graph::is_likely(&report)) {
-        parsed = graph::undirected(parsed, limits, &mut report)?;
-    }
-    if task == Task::Recommendation {
-        parsed = log::understand(parsed, options, earlier.as_ref().map(Dataset::feedback), limits, &mut report)?;
-    }
+    let options = &ReadOptions { layout, ..options.clone() };
+    let request = Request { options, may_lack_values, is_log, orders_repeats: false, limits };
     let descriptions = earlier.as_mut().map(take_descriptions).unwrap_or_default();
-    if let Some(earlier) = earlier {
-        parsed = extension::joined(earlier, parsed, limits, &mut report)?;
+
+    // Times slow the parser down and few files have repeats, so only those files are read again with their times.
+    let with_times = Request { orders_repeats: keeps_latest, ..request };
+    let first_try = if earlier.is_some() { with_times } else { request };
+    let (mut dataset, has_unread_times) = read_entries(&source, first_try, task, is_graph, earlier)?;
+    if keeps_latest && has_unread_times && dataset.report.duplicates > 0 {
+        drop(dataset);
+        (dataset, _) = read_entries(&source, with_times, task, is_graph, None)?;
     }
-    let mut dataset = match options.duplicates_for(task) {
-        Some(rule) if task != Task::Recommendation => parsed.into_dataset(rule, report, limits)?,
-        rule => log::into_dataset(parsed, rule, report, limits)?,
-    };
 
     // The other files get the memory that the entries leave.
     let max_memory = limits.max_memory.saturating_sub(2 * size_of_val(dataset.observations.values()) as u64);
@@ -75,6 +66,45 @@ pub(crate) fn read(
         (dataset.truth, dataset.report.truth) = (Some(targets), Some(report));
     }
     Ok(dataset)
+}
+
+/// The dataset without its other files, and whether the lines have times that were passed over.
+fn read_entries(
+    source: &Source,
+    request: Request<'_>,
+    task: Task,
+    is_graph: Option<bool>,
+    earlier: Option<Dataset>,
+) -> Result<(Dataset, bool), ReadError> {
+    let Request { options, is_log, limits, .. } = request;
+    let mut report = DataReport::default();
+    let mut parsed = match earlier.as_ref().map(Dataset::report) {
+        Some(earlier) => parse_addition(source, request, earlier, &mut report)?,
+        None => parse(source, request, &mut report)?,
+    };
+    let has_unread_times = parsed.events.has_unread_times && earlier.is_none();
+    if !is_log {
+        log::sort_by_time(&mut parsed);
+    }
+    match task {
+        Task::Implicit => codes::remove_unclicked(&mut parsed, &mut report),
+        Task::Clustering => {}
+        _ => codes::warn(&parsed, options, is_log, &mut report),
+    }
+    if is_graph.unwrap_or_else(|| task == Task::Clustering && graph::is_likely(&report)) {
+        parsed = graph::undirected(parsed, limits, &mut report)?;
+    }
+    if task == Task::Recommendation {
+        parsed = log::understand(parsed, options, earlier.as_ref().map(Dataset::feedback), limits, &mut report)?;
+    }
+    if let Some(earlier) = earlier {
+        parsed = extension::joined(earlier, parsed, limits, &mut report)?;
+    }
+    let dataset = match options.duplicates_for(task) {
+        Some(rule) if task != Task::Recommendation => parsed.into_dataset(rule, report, limits)?,
+        rule => log::into_dataset(parsed, rule, report, limits)?,
+    };
+    Ok((dataset, has_unread_times))
 }
 
 /// If a file is a JSON job, the fields beside its data. [`read`] takes the data from the same file.
@@ -115,6 +145,22 @@ fn parse(source: &Source, request: Request<'_>, report: &mut DataReport) -> Resu
     }?;
     codes::remove(&mut parsed, options, report);
     Ok(parsed)
+}
+
+/// A few new lines of a ragged layout may pass for a table. Unless they have a header, the earlier layout is tried.
+fn parse_addition(
+    source: &Source,
+    request: Request<'_>,
+    earlier: &DataReport,
+    report: &mut DataReport,
+) -> Result<Parsed, ReadError> {
+    let outcome = parse(source, request, report);
+    let DataReport { layout, row_labels, .. } = *earlier;
+    if request.options.layout.is_some() || !layout.is_some_and(Layout::is_ragged) || report.header == Some(true) {
+        return outcome;
+    }
+    let (options, mut own) = (&ReadOptions { layout, row_labels, ..request.options.clone() }, DataReport::default());
+    parse(source, Request { options, ..request }, &mut own).inspect(|_| *report = own).or(outcome)
 }
 
 /// The rows' and the columns'.

@@ -24,7 +24,7 @@ pub struct DataReport {
     pub duplicates: usize,
     /// Cells or lines whose value was empty, `NA`, `null` or NaN, and lines of a log that count 0.
     pub missing: usize,
-    /// Empty lines, titles, comments and repeated headers.
+    /// Empty lines, titles, comments, repeated headers, and lines without an id.
     pub skipped_lines: usize,
     /// Whether the entries have weights.
     pub weighted: bool,

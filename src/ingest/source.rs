@@ -123,8 +123,7 @@ fn recognise(head: &[u8]) -> Result<Format, ReadError> {
     }
     let text = decode_head(head);
     let text = text.trim_start();
-    let is_remark =
-        |line: &&str| line.trim().is_empty() || ["//", "/*", "#", "```"].iter().any(|mark| line.starts_with(mark));
+    let is_remark = |line: &&str| line.trim().is_empty() || ["//", "/*", "#"].iter().any(|mark| line.starts_with(mark));
     match head {
         [] => Err(ReadError::Invalid(
             "the file is empty; send a table, JSON, .npy, .npz, Matrix Market or Parquet".into(),
@@ -136,6 +135,9 @@ fn recognise(head: &[u8]) -> Result<Format, ReadError> {
             Ok(Format::Mtx)
         }
         _ if opens_json(text) => Ok(Format::Json),
+        _ if text.split_once("```").is_some_and(is_fenced_json) => Err(ReadError::Invalid(
+            "the JSON is inside a Markdown code fence; remove the ``` lines and any text around them".into(),
+        )),
         _ if text.lines().find(|line| !is_remark(line)).is_some_and(opens_json) => {
             Err(ReadError::Invalid("JSON cannot have comments; remove the lines above it".into()))
         }
@@ -146,6 +148,12 @@ fn recognise(head: &[u8]) -> Result<Format, ReadError> {
         }
         _ => Ok(Format::Csv),
     }
+}
+
+/// Takes the text before and after the first fence. A review in a table's cell may have one too, but further down.
+fn is_fenced_json((before, after): (&str, &str)) -> bool {
+    let is_on_top = (before.is_empty() || before.ends_with(['\n', '\r'])) && !before.contains('"');
+    is_on_top && opens_json(after.trim_start_matches(|mark: char| mark.is_ascii_alphanumeric()).trim_start())
 }
 
 /// A table's first id may begin with a bracket too, as a GUID does.

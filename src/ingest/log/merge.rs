@@ -3,6 +3,7 @@
 use rayon::prelude::*;
 
 use super::{Times, merge_events};
+use crate::ingest::parsed::{Cells, Parsed};
 use crate::matrix::{Duplicates, Sparse, Triples, split_at_each};
 
 #[derive(Clone, Copy, Default)]
@@ -46,6 +47,20 @@ pub(super) fn in_order_of_time(
         times.earliest = Vec::new();
     }
     Ok((Sparse { columns, offsets, indices, values, weights }, times))
+}
+
+/// Puts the lines in order of time, for a task that needs no more of their times. Unknown ones come first.
+pub(crate) fn sort_by_time(parsed: &mut Parsed) {
+    fn arrange<T: Copy>(items: &mut Vec<T>, order: &[usize]) {
+        *items = order.iter().map(|&at| items[at]).collect();
+    }
+    let (Cells::List(lines), Some(seconds)) = (&mut parsed.cells, parsed.events.seconds.take()) else { return };
+    let time = |at: usize| seconds[at].max(f64::MIN);
+    let mut order: Vec<usize> = (0..seconds.len()).collect();
+    order.par_sort_unstable_by(|&a, &b| time(a).total_cmp(&time(b)).then(a.cmp(&b)));
+    drop(seconds);
+    [&mut lines.rows, &mut lines.columns].into_iter().for_each(|positions| arrange(positions, &order));
+    [&mut lines.values].into_iter().chain(&mut lines.weights).for_each(|numbers| arrange(numbers, &order));
 }
 
 /// The lines row after row, and where each row ends.

@@ -10,6 +10,7 @@ use std::time::Instant;
 pub use feedback::Feedback;
 pub(super) use kinds::{MAX_KINDS, is_usual_kind};
 pub(crate) use kinds::{merge_events, usual_weight};
+pub(super) use merge::sort_by_time;
 pub(super) use times::{Moment, Moments};
 pub(crate) use times::{Times, seconds_of};
 
@@ -25,6 +26,8 @@ pub(super) struct Events {
     pub seconds: Option<Vec<f64>>,
     /// The kinds' names, and each line's position among them.
     pub kinds: Option<(Ids, Vec<u8>)>,
+    /// Whether the lines have times that were passed over.
+    pub has_unread_times: bool,
 }
 
 impl Events {
@@ -33,9 +36,13 @@ impl Events {
 }
 
 /// Refuses the options of a log under a task that would ignore them.
-pub(super) fn check_unused(options: &ReadOptions) -> Result<(), ReadError> {
+pub(super) fn check_unused(options: &ReadOptions, keeps_latest: bool) -> Result<(), ReadError> {
+    if options.time_field.is_some() && !keeps_latest {
+        return Err(ReadError::Invalid(
+            "option `time_field`: only `task: recommendation` and `duplicates: last` use it".into(),
+        ));
+    }
     let given = [
-        ("time_field", options.time_field.is_some()),
         ("event_field", options.event_field.is_some()),
         ("event_weights", options.event_weights.is_some()),
         ("feedback", options.feedback.is_some()),

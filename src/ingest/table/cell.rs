@@ -13,6 +13,11 @@ const EXACT_INTEGERS: f64 = (1u64 << 53) as f64;
 
 const MISSING_WORDS: [&str; 12] = ["", "na", "n/a", "nan", "null", "none", "#n/a", "<na>", "\\n", "?", "-", "."];
 
+/// Currencies that are written in letters.
+const CURRENCIES: [&str; 14] =
+    ["USD", "EUR", "GBP", "CHF", "JPY", "CNY", "INR", "CAD", "AUD", "SEK", "kr", "zł", "Kč", "Rs"];
+pub(super) const PLAIN_AMOUNTS: &str = "save the amounts as plain numbers, all in one currency";
+
 #[derive(Debug, Clone, Default, PartialEq)]
 pub(crate) enum Cell<'a> {
     #[default]
@@ -36,6 +41,14 @@ impl Cell<'_> {
             Self::Real(number) => Cell::Real(*number),
             Self::Text(text) => Cell::Text(text.to_string().into()),
             Self::Nested(tags) => Cell::Nested(tags.clone()),
+        }
+    }
+
+    /// The same cell, without a copy of its text.
+    pub fn borrowed(&self) -> Cell<'_> {
+        match self {
+            Self::Text(text) => Cell::Text(Cow::Borrowed(text)),
+            other => other.to_static(),
         }
     }
 
@@ -96,6 +109,10 @@ impl Cell<'_> {
             None if self.is_missing() => Ok(f32::NAN),
             None => Err(ReadError::Invalid(match self.any_number() {
                 Some(_) => format!("the decimal mark of {} is in doubt; set `decimal` to `.` or `,`", self.excerpt()),
+                None if self.is_amount() => format!("{} has a currency sign; {PLAIN_AMOUNTS}", self.excerpt()),
+                None if self.text().strip_suffix('%').is_some_and(is_number) => {
+                    format!("{} has a percent sign; save the values as plain numbers", self.excerpt())
+                }
                 None => format!("{} is not a number; correct it, or leave it empty if it is missing", self.excerpt()),
             })),
         }
@@ -144,9 +161,28 @@ impl Cell<'_> {
         text.split_once([' ', 'T']).is_some_and(|(date, time)| time.contains(':') && is_date(date))
     }
 
+    /// Whether the cell is a number with a currency, like `$12.50`, `(US$ 3)`, `12,50 €` or `EUR 7`.
+    pub fn is_amount(&self) -> bool {
+        let Self::Text(text) = self else { return false };
+        let text = text.trim_matches(['(', ')', '-', '−']);
+        let is_figure = |mark: char| mark.is_ascii_digit();
+        let (Some(first), Some(last)) = (text.find(is_figure), text.rfind(is_figure)) else { return false };
+        let currency = match (&text[..first], &text[last + 1..]) {
+            ("", currency) | (currency, "") => currency.trim_matches([' ', '\u{a0}', '\u{202f}', '-', '.']),
+            _ => return false,
+        };
+        let is_sign = |mark: char| matches!(mark, '$' | '¢'..='¥' | '฿' | '円' | '元' | '₠'..='⃀');
+        (currency.ends_with(is_sign) && currency.len() <= 4 || CURRENCIES.contains(&currency))
+            && is_number(&text[first..=last])
+    }
+
     fn excerpt(&self) -> String {
         if matches!(self, Self::Nested(_)) { "a list or an object".into() } else { excerpt(&self.text()) }
     }
+}
+
+fn is_number(text: &str) -> bool {
+    Cell::Text(text.into()).any_number().is_some()
 }
 
 /// A user's text for a message: quoted, escaped and short.

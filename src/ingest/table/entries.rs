@@ -65,6 +65,7 @@ pub(crate) struct Batch {
     kind_names: Ids,
     kinds: Vec<u32>,
     missing: usize,
+    without_id: [usize; 2],
 }
 
 impl Batch {
@@ -86,6 +87,11 @@ impl Batch {
         self.weights.extend(entry.weight);
         entry.time.into_iter().for_each(|time| self.times.push(time));
         self.kinds.extend(entry.kind.map(|kind| self.kind_names.intern(&kind[..kind.floor_char_boundary(KIND_BYTES)])));
+    }
+
+    /// Counts a line without its row id, which is side 0, or its column id.
+    pub fn skip_without_id(&mut self, side: usize) {
+        self.without_id[side] += 1;
     }
 
     /// Adds an entry without a weight, if both ids are small.
@@ -143,6 +149,8 @@ pub(crate) struct Entries {
     kind_names: Ids,
     kinds: Vec<u8>,
     missing: usize,
+    /// The lines that lacked their row id, and their column id.
+    pub without_id: [usize; 2],
 }
 
 impl Entries {
@@ -154,6 +162,7 @@ impl Entries {
             self.triples.weights.get_or_insert_default().extend_from_slice(&batch.weights);
         }
         self.missing += batch.missing;
+        self.without_id = [0, 1].map(|side| self.without_id[side] + batch.without_id[side]);
         self.times.append(&batch.times);
         self.append_kinds(batch)?;
         let (rows, columns) = (&self.rows.ids, &self.columns.ids);
@@ -179,7 +188,7 @@ impl Entries {
         report.layout = Some(Layout::Triples);
         report.missing += self.missing;
         let kinds = (!self.kinds.is_empty()).then_some((self.kind_names, self.kinds));
-        let events = Events { seconds: self.times.finish(&mut report.warnings), kinds };
+        let events = Events { seconds: self.times.finish(&mut report.warnings), kinds, has_unread_times: false };
         Parsed { cells: Cells::List(self.triples), events, row_ids: self.rows.ids, column_ids: self.columns.ids }
     }
 }

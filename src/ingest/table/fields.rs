@@ -1,12 +1,13 @@
 //! The fields of a table of triples, and the ways to find the one that plays a part.
 
-use super::names::{BYSTANDER_NAMES, WEIGHT_NAMES, is_event_name, is_rating_name, is_time_name, preference};
+use super::aside::{describes_events, is_aside};
+use super::names::{BYSTANDER_NAMES, WEIGHT_NAMES, preference};
+use super::names::{is_document_name, is_event_name, is_identifier_name, is_rating_name, is_remark_name, is_time_name};
 use super::selection::{listed, locate};
-use super::{Profile, excerpt, field_label, is_id_name, simplified};
+use super::{Profile, amounts_refusal, excerpt, field_label, simplified};
 use crate::ingest::{Field, ReadError};
 
-/// Fewer lines than this may count up by chance.
-const LEAST_COUNTER: usize = 10;
+const IF_CLICKS: &str = "set `task` to `recommendation` or `implicit` if each line is a click";
 
 /// The fields of a table, each of which can be taken once.
 pub(super) struct Fields<'a> {
@@ -14,36 +15,13 @@ pub(super) struct Fields<'a> {
     profiles: &'a [Profile],
     taken: Vec<bool>,
     is_ignored: Vec<bool>,
-    /// Line numbers and times, which only an option takes.
     is_aside: Vec<bool>,
 }
 
 impl<'a> Fields<'a> {
     pub fn new(names: Option<&'a [String]>, profiles: &'a [Profile], is_ignored: Vec<bool>) -> Self {
-        let name = |at: usize| names.and_then(|names| names.get(at)).map(|name| simplified(name));
-        let is_line_number = || match name(0).as_deref() {
-            Some("" | "id") => profiles[0].is_unique(),
-            Some(name) if is_id_name(name) && (name == "row" || !name.starts_with("row")) => false,
-            _ => profiles[0].is_counter() && profiles[0].cells >= LEAST_COUNTER,
-        };
-        // Either may be an id after all, if the other fields do not make an entry.
-        let has_entry_without = |at: usize| {
-            let others = (0..profiles.len()).filter(|&other| other != at).map(|other| &profiles[other]);
-            let mut others = others.filter(|profile| !profile.is_empty());
-            others.by_ref().take(2).all(Profile::could_be_ids) && others.any(Profile::could_be_values)
-        };
-        let is_aside = |at: usize| match name(at).as_deref() {
-            Some("" | "id") if at == 0 => profiles.len() > 3 && is_line_number(),
-            _ if at == 0 && is_line_number() => has_entry_without(at),
-            name => profiles[at].is_times() && !name.is_some_and(is_id_name) && (at > 1 || has_entry_without(at)),
-        };
-        Self {
-            names,
-            profiles,
-            taken: vec![false; profiles.len()],
-            is_ignored,
-            is_aside: (0..profiles.len()).map(is_aside).collect(),
-        }
+        let is_aside = (0..profiles.len()).map(|at| is_aside(at, names, profiles)).collect();
+        Self { names, profiles, taken: vec![false; profiles.len()], is_ignored, is_aside }
     }
 
     fn name(&self, at: usize) -> Option<&str> {
@@ -96,20 +74,56 @@ impl<'a> Fields<'a> {
         })
     }
 
-    pub fn has_spare_numbers(&self) -> bool {
-        (0..self.taken.len()).any(|at| self.is_spare(at) && self.profiles[at].could_be_values())
+    fn spare(&self) -> impl Iterator<Item = usize> {
+        (0..self.taken.len()).filter(|&at| self.is_spare(at))
     }
 
-    pub fn take_spare(&mut self, suits: impl Fn(&Profile) -> bool) -> Option<usize> {
-        let at = (0..self.taken.len()).find(|&at| self.is_spare(at) && suits(&self.profiles[at]))?;
-        Some(self.take(at))
+    pub fn has_spare_numbers(&self) -> bool {
+        self.spare().any(|at| self.profiles[at].could_be_values())
+    }
+
+    /// A field like `order_id`, unless it has so few levels that it may be a rating's code.
+    fn is_identifier(&self, at: usize) -> bool {
+        let profile = &self.profiles[at];
+        let is_varied = profile.has_many_levels() || profile.distinct > profile.numbers.saturating_sub(1).max(1);
+        self.name(at).is_some_and(is_identifier_name) && profile.fractions == 0 && is_varied
+    }
+
+    fn is_remark(&self, at: usize) -> bool {
+        let profile = &self.profiles[at];
+        !profile.is_numeric()
+            && (self.name(at).is_some_and(is_remark_name) || profile.is_text() && profile.is_mostly_empty())
+    }
+
+    /// Whether a field that was taken as the value for want of a better one may well hold ids.
+    pub fn may_hold_ids(&self, at: usize) -> bool {
+        let profile = &self.profiles[at];
+        let ends_as_id = |name: &str| name.ends_with("id") && !name.ends_with("paid") && !name.ends_with("bid");
+        let is_named = self.name(at).is_some_and(|name| is_identifier_name(name) || ends_as_id(&simplified(name)));
+        profile.is_numeric() && profile.fractions == 0 && (is_named || profile.resembles_ids())
     }
 
     /// A field of numbers. One like `Book-Rating` goes before the others.
     pub fn take_value(&mut self) -> Option<usize> {
         let is_rating = |at: usize| self.name(at).is_some_and(|name| simplified(name).ends_with("rating"));
-        let numbers = (0..self.taken.len()).filter(|&at| self.is_spare(at) && self.profiles[at].could_be_values());
+        let numbers = self.spare().filter(|&at| self.profiles[at].could_be_values() && !self.is_identifier(at));
         numbers.min_by_key(|&at| !is_rating(at)).map(|at| self.take(at))
+    }
+
+    /// Where a value is needed and no field suits: one whose first bad cell is worth naming, or else what is wrong.
+    pub fn take_any_value(&mut self) -> Result<usize, ReadError> {
+        if let Some(at) = self.spare().find(|&at| self.profiles[at].is_amounts()) {
+            return Err(amounts_refusal(&self.label(at)));
+        }
+        if let Some(at) = self.spare().find(|&at| self.is_identifier(at)) {
+            return Err(ReadError::Invalid(format!(
+                "the lines have no value, and {} is an id; {IF_CLICKS}, or name the value with `value_field`",
+                excerpt(&self.label(at))
+            )));
+        }
+        let found = self.spare().find(|&at| !self.is_remark(at) && self.profiles[at].usual_kinds == 0);
+        let lacking = || self.lacking("a value", &format!("name it with `value_field`, or {IF_CLICKS}"));
+        found.ok_or_else(lacking).map(|at| self.take(at))
     }
 
     pub fn take_weight(&mut self) -> Option<usize> {
@@ -118,10 +132,12 @@ impl<'a> Fields<'a> {
 
     /// A log of events has prices and ids beside its clicks, so a field with an unusual name counts only if it is alone.
     pub fn take_count(&mut self, warnings: &mut Vec<String>) -> Option<usize> {
-        let spare: Vec<_> = (0..self.taken.len()).filter(|&at| self.is_spare(at)).collect();
-        let &at = spare
-            .iter()
-            .find(|&&at| self.profiles[at].could_be_values() && !simplified(&self.label(at)).ends_with("id"))?;
+        let spare: Vec<_> = self.spare().collect();
+        let &at = spare.iter().find(|&&at| {
+            self.profiles[at].could_be_values()
+                && !self.is_identifier(at)
+                && !simplified(&self.label(at)).ends_with("id")
+        })?;
         let (name, is_alone) = (excerpt(&self.label(at)), spare.len() == 1);
         warnings.push(if is_alone {
             format!("{name} was taken as each line's value; remove it if every line counts as 1")
@@ -138,20 +154,19 @@ impl<'a> Fields<'a> {
 
     /// Times under a name that can mean nothing else.
     pub fn take_named_time(&mut self) -> Option<usize> {
-        self.take_first(|name, profile| name.is_some_and(is_time_name) && profile.could_be_times())
+        self.take_first(is_named_time)
     }
 
     /// Dates, or numbers as large as timestamps that are not named as ids. A time of day makes a field likelier.
     pub fn take_any_time(&mut self, warnings: &mut Vec<String>) -> Option<usize> {
-        let suits = |name: Option<&str>, profile: &Profile| {
-            let is_code =
-                name.map(simplified).is_some_and(|name| ["id", "no", "code"].iter().any(|end| name.ends_with(end)));
-            !is_code && profile.could_be_times() && (profile.is_text() || profile.is_timestamps())
-        };
-        let at = self.take_first(|name, profile| suits(name, profile) && profile.is_times());
-        let at = at.or_else(|| self.take_first(suits))?;
+        let at = self.take_first(|name, profile| resembles_times(name, profile) && profile.is_times());
+        let at = at.or_else(|| self.take_first(resembles_times))?;
         warnings.push(format!("took {} as each line's time; `time_field` chooses otherwise", excerpt(&self.label(at))));
         Some(at)
+    }
+
+    pub fn has_free_time(&self) -> bool {
+        self.find_first(|name, profile| is_named_time(name, profile) || resembles_times(name, profile)).is_some()
     }
 
     /// A few values under a name like `event_type`, or else words like `view` and `purchase`.
@@ -160,9 +175,12 @@ impl<'a> Fields<'a> {
             .or_else(|| self.take_first(|_, profile| 2 * profile.usual_kinds > profile.cells))
     }
 
+    fn find_first(&self, suits: impl Fn(Option<&str>, &Profile) -> bool) -> Option<usize> {
+        (0..self.taken.len()).find(|&at| self.is_free(at) && suits(self.name(at), &self.profiles[at]))
+    }
+
     fn take_first(&mut self, suits: impl Fn(Option<&str>, &Profile) -> bool) -> Option<usize> {
-        let at = (0..self.taken.len()).find(|&at| self.is_free(at) && suits(self.name(at), &self.profiles[at]))?;
-        Some(self.take(at))
+        self.find_first(suits).map(|at| self.take(at))
     }
 
     /// The fields that nothing took.
@@ -170,14 +188,29 @@ impl<'a> Fields<'a> {
         (0..self.taken.len()).filter(|&at| !self.taken[at]).map(|at| self.label(at))
     }
 
-    /// Fractions are taken for ids only where nothing else is left.
-    pub fn take_ids(&mut self) -> Option<usize> {
-        let is_usual = |profile: &Profile| !profile.is_empty() && (profile.is_text() || profile.fractions == 0);
-        self.take_spare(is_usual).or_else(|| self.take_spare(|profile| !profile.is_empty()))
+    /// The first field that is left. Fractions, remarks and events are taken only where nothing else is, and the number of an
+    /// invoice only where no field has a name of the `likelier` list.
+    pub fn take_ids(&mut self, likelier: &str) -> Option<usize> {
+        let filled = || self.spare().filter(|&at| !self.profiles[at].is_empty());
+        let is_usual =
+            |&at: &usize| (self.profiles[at].is_text() || self.profiles[at].fractions == 0) && !self.is_remark(at);
+        let first =
+            filled().filter(is_usual).find(|&at| !describes_events(at, self.profiles)).or_else(|| filled().next())?;
+        let instead = self.name(first).filter(|name| is_document_name(name)).and_then(|_| self.find_named(likelier));
+        Some(self.take(instead.unwrap_or(first)))
     }
 
     pub fn lacking(&self, what: &str, remedy: &str) -> ReadError {
         let fields = listed(self.names.unwrap_or_default(), self.taken.len());
         ReadError::Invalid(format!("each entry needs {what}, but the fields are {fields}; {remedy}"))
     }
+}
+
+fn is_named_time(name: Option<&str>, profile: &Profile) -> bool {
+    name.is_some_and(is_time_name) && profile.could_be_times()
+}
+
+fn resembles_times(name: Option<&str>, profile: &Profile) -> bool {
+    let is_code = name.map(simplified).is_some_and(|name| ["id", "no", "code"].iter().any(|end| name.ends_with(end)));
+    !is_code && profile.could_be_times() && (profile.is_text() || profile.is_timestamps())
 }

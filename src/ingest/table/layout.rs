@@ -1,5 +1,6 @@
 //! Whether a table lists entries or is the matrix itself.
 
+use super::cell::PLAIN_AMOUNTS;
 use super::{
     Profile, excerpt, field_label, ignored_columns, is_id_name, is_index_name, names_both_ids, without_ignored,
 };
@@ -23,12 +24,15 @@ pub(crate) fn choose_layout(
     let names = names.map(|names| without_ignored(names, &are_ignored));
     let (names, profiles) = (names.as_deref(), &without_ignored(profiles, &are_ignored)[..]);
     let names_a_field = options.fields().next().is_some();
-    match options.layout {
+    let layout = match options.layout {
         Some(Layout::Grid) if names_a_field => {
             Err(ReadError::Invalid("a grid has no fields to name; leave out `layout` or the `*_field` options".into()))
         }
         Some(Layout::Grid) => Ok(Layout::Grid),
         Some(Layout::Triples | Layout::Edges) => Ok(Layout::Triples),
+        Some(Layout::Lists | Layout::Blocks | Layout::Libfm | Layout::Libsvm) => {
+            Err(ReadError::Invalid("option `layout`: only text has that layout; leave it out".into()))
+        }
         None if names_a_field => Ok(Layout::Triples),
         None if options.row_labels.is_some() => Ok(Layout::Grid),
         None if names.is_some_and(names_both_ids) => Ok(Layout::Triples),
@@ -48,7 +52,18 @@ pub(crate) fn choose_layout(
                 profiles.len()
             ))),
         },
+    };
+    match profiles.iter().position(Profile::is_amounts) {
+        Some(at) if !matches!(layout, Ok(Layout::Triples)) => {
+            Err(amounts_refusal(&field_label(names.unwrap_or_default(), at)))
+        }
+        _ => layout,
     }
+}
+
+/// A sign is not dropped, since the amounts may be in several currencies.
+pub(super) fn amounts_refusal(field: &str) -> ReadError {
+    ReadError::Invalid(format!("the cells of {} have a currency sign; {PLAIN_AMOUNTS}", excerpt(field)))
 }
 
 /// The column of a grid that names its rows.
@@ -85,7 +100,9 @@ pub(crate) fn label_column(
 
 /// Whether two columns look like ids that come again and again, and the columns are too unlike to be a grid's.
 fn resembles_entries(profiles: &[Profile]) -> bool {
-    let recurs = |ids: &&Profile| ids.could_be_ids() && ids.distinct >= 10 && 2 * ids.distinct <= ids.cells;
+    let recurs = |ids: &&Profile| {
+        (ids.could_be_ids() || ids.resembles_ids()) && ids.distinct >= 10 && 2 * ids.distinct <= ids.cells
+    };
     let greatest =
         || profiles.iter().filter(|column| column.is_numeric() && !column.is_unique()).map(|column| column.greatest);
     profiles.len() <= 4 * WIDEST_TRIPLES

@@ -1,6 +1,8 @@
 //! Tables of cells, whatever format they came from: which column is what, and how lines become entries.
 
+mod aside;
 mod cell;
+mod collector;
 mod entries;
 mod fields;
 mod grid;
@@ -13,8 +15,10 @@ mod selection;
 mod sink;
 
 pub(super) use cell::{Cell, excerpt};
+pub(super) use collector::Collector;
 pub(super) use entries::{Batch, Entries, Entry, Id};
 pub(super) use grid::Grid;
+use layout::amounts_refusal;
 pub(super) use layout::{choose_layout, label_column};
 pub(super) use names::{
     field_label, is_count_name, is_id_name, is_index_name, is_rating_name, is_source_name, names_both_ids, simplified,

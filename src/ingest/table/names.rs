@@ -4,12 +4,18 @@
 pub(super) const ROW_NAMES: &str =
     "user uid row customer member visitor reviewer account client session player student u i";
 pub(super) const COLUMN_NAMES: &str = "item iid column col movie product artist song track book isbn asin sku article \
-                                       business anime game video film recipe contentid j";
+                                       business anime game video film recipe contentid stockcode j";
 /// The ends of an edge. Alone, these words mean other things: where a click came from, or a value to predict.
 pub(super) const SOURCE_NAMES: &str = "source src from";
 pub(super) const TARGET_NAMES: &str = "target dst to";
 pub(super) const VALUE_NAMES: &str = "rating ratings rate value val score stars overall count counts plays playcount clicks \
                                       views quantity";
+/// What an invoice's line belongs to. Its number is an id only where nothing else names the buyer or the goods.
+const DOCUMENT_NAMES: &str = "invoice order transaction receipt bill ticket basket cart purchase sale";
+pub(super) const BUYER_NAMES: &str = "buyer shopper household consumer email customeremail";
+pub(super) const GOODS_NAMES: &str =
+    "stock ean upc gtin barcode lineitemsku lineitem variant material part goods description";
+const REMARK_NAMES: &str = "remark remarks note notes comment comments";
 pub(super) const WEIGHT_NAMES: &str = "weight weights sampleweight confidence";
 /// Fields that are never taken for want of a better one.
 pub(super) const BYSTANDER_NAMES: &str =
@@ -53,12 +59,36 @@ fn untyped(name: &str) -> String {
     simplified(name.split(':').next().unwrap_or(name))
 }
 
+fn is_among(list: &str, name: &str) -> bool {
+    list.split(' ').any(|word| word == untyped(name))
+}
+
 pub(super) fn is_time_name(name: &str) -> bool {
-    TIME_NAMES.split(' ').any(|word| word == untyped(name))
+    is_among(TIME_NAMES, name)
 }
 
 pub(super) fn is_event_name(name: &str) -> bool {
-    EVENT_NAMES.split(' ').any(|word| word == untyped(name))
+    is_among(EVENT_NAMES, name)
+}
+
+pub(super) fn is_remark_name(name: &str) -> bool {
+    is_among(REMARK_NAMES, name)
+}
+
+/// Whether a name is like `Invoice` or `order_id`.
+pub(super) fn is_document_name(name: &str) -> bool {
+    preference(DOCUMENT_NAMES, name).is_some()
+}
+
+/// Whether a name can only be that of something's id, like `storeId` or `InvoiceNo`, and unlike `paid` or `purchase`.
+pub(super) fn is_identifier_name(name: &str) -> bool {
+    let name = name.split(':').next().unwrap_or(name);
+    let last_word = name.rsplit(|mark: char| !mark.is_alphanumeric()).next().unwrap_or(name).to_lowercase();
+    let is_camel_case =
+        ["Id", "ID"].iter().any(|end| name.strip_suffix(end).is_some_and(|stem| stem.ends_with(char::is_lowercase)));
+    matches!(&*last_word, "id" | "uuid" | "guid" | "zip" | "zipcode" | "postcode")
+        || is_camel_case
+        || is_document_name(name) && !is_among(DOCUMENT_NAMES, name)
 }
 
 pub(crate) fn is_rating_name(name: &str) -> bool {

@@ -11,6 +11,9 @@ const LEAST_TIMESTAMP: f64 = 1e8;
 /// A field with more distinct values than this in its first lines does not hold kinds of event.
 const MOST_KINDS_AT_FIRST: usize = 64;
 
+/// A scale of ratings has at most this many levels, and ids have more.
+const MOST_LEVELS: usize = 20;
+
 /// Counts of the kinds of cell in one column.
 #[derive(Debug, Clone, Default)]
 pub(crate) struct Profile {
@@ -29,7 +32,12 @@ pub(crate) struct Profile {
     pub dates: usize,
     /// Words like `view` and `purchase`.
     pub usual_kinds: usize,
+    /// Words like `$12.50`.
+    pub amounts: usize,
     pub distinct: usize,
+    /// Cells that differ from the one above.
+    pub changes: usize,
+    pub total: f64,
     pub least: f64,
     pub greatest: f64,
     pub ascends: bool,
@@ -44,7 +52,9 @@ impl Profile {
     pub fn of<'a>(cells: impl Iterator<Item = &'a Cell<'a>>) -> Self {
         let mut profile = Self { least: f64::INFINITY, greatest: f64::NEG_INFINITY, ascends: true, ..Self::default() };
         let mut seen = HashMap::<_, usize>::default();
+        let mut above = None;
         for cell in cells {
+            profile.changes += usize::from(above.replace(cell).is_some_and(|above| above != cell));
             profile.cells += 1;
             profile.empty += usize::from(cell.is_empty());
             *seen.entry(cell.text()).or_default() += 1;
@@ -52,10 +62,12 @@ impl Profile {
                 profile.words += usize::from(!cell.is_missing());
                 profile.times += usize::from(cell.is_time());
                 profile.dates += usize::from(Moment::of(cell).is_known());
+                profile.amounts += usize::from(cell.is_amount());
                 continue;
             };
             let is_whole = number.fract() == 0.0;
             profile.numbers += 1;
+            profile.total += number;
             profile.fractions += usize::from(!is_whole);
             profile.pointed += usize::from(is_whole && cell.is_pointed());
             profile.ascends &= number >= profile.greatest;
@@ -90,6 +102,26 @@ impl Profile {
 
     pub fn is_times(&self) -> bool {
         self.is_text() && self.times == self.words
+    }
+
+    pub fn is_amounts(&self) -> bool {
+        2 * self.amounts > self.words + self.numbers
+    }
+
+    pub fn is_mostly_empty(&self) -> bool {
+        2 * self.empty > self.cells
+    }
+
+    pub fn has_many_levels(&self) -> bool {
+        self.distinct > MOST_LEVELS
+    }
+
+    /// Whether there are many words, or many large whole numbers that do not crowd towards zero as counts do.
+    pub fn resembles_ids(&self) -> bool {
+        let is_even = || {
+            self.fractions == 0 && self.greatest >= 1000.0 && 4.0 * self.total >= self.greatest * self.numbers as f64
+        };
+        self.has_many_levels() && if self.is_text() { self.dates == 0 } else { self.least >= 0.0 && is_even() }
     }
 
     /// Whether the column holds integers that were saved as floats.

@@ -1,11 +1,10 @@
 //! Takes a table line by line from a format whose cells have types.
 
-use super::{Batch, Cell, Decimal, Entries, Grid, MOST_LISTED, Profile, Roles, SAMPLE_CELLS, SAMPLE_LINES};
+use super::{Cell, Collector, Decimal, Grid, MOST_LISTED, Profile, Roles, SAMPLE_CELLS, SAMPLE_LINES};
 use super::{choose_layout, excerpt, field_label, label_column, names_both_ids};
 use crate::ingest::parsed::Parsed;
 use crate::ingest::{DataReport, Field, FieldsReport, Layout, ReadError, Request};
 
-const BATCH_LINES: usize = 1 << 14;
 const SAMPLE_BYTES: usize = 16 << 20;
 
 pub(crate) trait LineSink {
@@ -38,7 +37,7 @@ pub(crate) struct MatrixSink<'a> {
 }
 
 enum Builder {
-    Triples(Box<(Roles, Batch, Entries)>),
+    Triples(Box<Collector>),
     Grid(Box<Grid>),
 }
 
@@ -72,11 +71,7 @@ impl<'a> MatrixSink<'a> {
         }
         match self.builder.expect("started above") {
             Builder::Grid(grid) => Ok(grid.finish(self.report)),
-            Builder::Triples(parts) => {
-                let (_, batch, mut entries) = *parts;
-                entries.append(&batch, self.request.limits)?;
-                Ok(entries.finish(self.report))
-            }
+            Builder::Triples(collector) => collector.finish(self.report),
         }
     }
 
@@ -114,7 +109,9 @@ impl<'a> MatrixSink<'a> {
             }
             let roles = Roles::choose(names, &profiles, Request { options: &options, ..self.request }, self.report)?;
             self.decimal = Decimal::choose(&sample, |at| roles.holds_number(at), &options, self.report)?;
-            Builder::Triples(Box::new((roles, Batch::default(), Entries::default())))
+            // A program wrote `entries`, so an id that is absent there is a fault, not a guest.
+            let roles = Roles { needs_ids: self.declared.is_some(), ..roles };
+            Builder::Triples(Box::new(Collector::new(roles, self.decimal, self.request.limits)))
         });
         sample.iter().try_for_each(|line| self.push(line))
     }
@@ -167,17 +164,15 @@ impl LineSink for MatrixSink<'_> {
                 line.len(),
                 self.width
             ))),
-            Builder::Triples(parts) => {
-                let (roles, batch, entries) = &mut **parts;
-                batch.push(roles.entry(line, self.decimal).map_err(|error| error.at(format_args!("entry {number}")))?);
-                if batch.len() < BATCH_LINES { Ok(()) } else { entries.append(&std::mem::take(batch), limits) }
+            Builder::Triples(collector) => {
+                collector.push(line).map_err(|error| error.at(format_args!("entry {number}")))
             }
         }
     }
 
     fn wants(&self, column: usize) -> bool {
         match &self.builder {
-            Some(Builder::Triples(parts)) => parts.0.positions().any(|at| at == column),
+            Some(Builder::Triples(collector)) => collector.roles.positions().any(|at| at == column),
             _ => true,
         }
     }

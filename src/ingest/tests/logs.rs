@@ -62,11 +62,16 @@ fn times_are_found_and_ordered_in_any_spelling() {
 }
 
 #[test]
-fn the_latest_rating_stands_and_other_tasks_read_as_before() {
+fn the_latest_rating_stands() {
     let text = "user,item,rating,timestamp\na,x,5,20\na,x,1,10\na,y,3,15\n";
-    assert_eq!((cells(&log(text)), cells(&dataset(text))), ("a/x=5 a/y=3".into(), "a/x=1 a/y=3".into()));
+    assert_eq!((cells(&log(text)), cells(&dataset(text))), ("a/x=5 a/y=3".into(), "a/x=5 a/y=3".into()));
     assert!(try_log(text, json!({"duplicates": "reject"})).unwrap_err().to_string().contains("more than once"));
-    assert_refused(text, json!({"time_field": "timestamp"}), "only `task: recommendation`");
+    assert_refused(text, json!({"task": "implicit", "time_field": "timestamp"}), "only `task: recommendation`");
+    assert_eq!(dataset(text).report.fields.unwrap().time.as_deref(), Some("timestamp"));
+    assert_eq!(outcome(text, json!({"ignore_fields": ["timestamp"]})), "a/x=1 a/y=3");
+    assert_eq!(outcome(text.replace("timestamp", "step"), json!({"time_field": "step"})), "a/x=5 a/y=3");
+    let dated = "a,x,1,\na,x,5,2024-02-01\na,x,4,2024-02-01\na,x,2,2024-01-31\na,x,3,\n";
+    assert_eq!(outcome(dated, json!({})), "a/x=4");
 }
 
 #[test]

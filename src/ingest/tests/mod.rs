@@ -9,6 +9,8 @@ mod json;
 mod limits;
 mod logs;
 mod matrices;
+mod ragged;
+mod shops;
 mod side_files;
 mod stored;
 mod tables;

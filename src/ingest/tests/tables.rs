@@ -171,7 +171,6 @@ fn a_bad_line_is_named() {
         ("b,y,1e39", "line 6: 1e39 is beyond"),
         ("b,y", "line 6: there are 2 cell(s)"),
         ("b,Smith, J,4", "line 6: there are 4 cell(s)"),
-        (",y,4", "line 6: an id is empty"),
     ] {
         assert_refused(format!("{CLEAN}{line}\n"), json!({}), naming);
     }

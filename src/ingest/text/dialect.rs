@@ -35,10 +35,22 @@ pub(super) struct Sample<'a> {
     pub marks: Vec<Mark>,
     /// The most common number of cells.
     pub width: usize,
+    /// Whether nine lines in ten have that many.
+    pub is_regular: bool,
 }
 
 impl<'a> Sample<'a> {
     pub fn take(head: &'a str, options: &ReadOptions) -> Result<Self, ReadError> {
+        Self::parted_by(head, options, SAMPLE_LINES, |start| find_delimiter(head, start))
+    }
+
+    /// `find` gives the delimiter of the text after a mark, where neither the options nor the file declare one.
+    pub fn parted_by(
+        head: &'a str,
+        options: &ReadOptions,
+        most_lines: usize,
+        find: impl FnOnce(Mark) -> Delimiter,
+    ) -> Result<Self, ReadError> {
         let mut start = Mark::default();
         for _ in 0..options.skip_lines.unwrap_or(0) {
             if start.offset == head.len() {
@@ -57,7 +69,7 @@ impl<'a> Sample<'a> {
             delimiter.get_or_insert(declared);
             start = after_line(head, start);
         }
-        let sample = Self::split(head, start, delimiter.unwrap_or_else(|| find_delimiter(head, start)), SAMPLE_LINES);
+        let sample = Self::split(head, start, delimiter.unwrap_or_else(|| find(start)), most_lines);
         check_width(sample.width)?;
         if sample.lines.is_empty() { Err(ReadError::no_entries()) } else { Ok(sample) }
     }
@@ -81,14 +93,15 @@ impl<'a> Sample<'a> {
         for line in without_comments(&lines).filter(|line| line.len() > 1) {
             *counts.entry(line.len()).or_insert(0) += 1;
         }
-        let width = counts.into_iter().max_by_key(|&(_, count)| count).map_or(1, |(width, _)| width);
+        let (width, count) = counts.into_iter().max_by_key(|&(_, count)| count).unwrap_or((1, 0));
+        let is_regular = 10 * count >= 9 * lines.len();
         // `numpy.savetxt` writes its header as a comment, whose mark would count as a cell.
         for line in lines.iter_mut().take_while(|line| is_comment(line)).filter(|line| line.len() == width + 1) {
             if line[0].text() == "#" && is_triples_header(line) {
                 line.remove(0);
             }
         }
-        Self { delimiter, lines, marks, width }
+        Self { delimiter, lines, marks, width, is_regular }
     }
 
     /// How well the delimiter explains the lines. Better is greater, and a first `true` is good enough.
@@ -129,4 +142,27 @@ fn find_delimiter(head: &str, start: Mark) -> Delimiter {
     let (best, delimiter) = ranked.max_by_key(|&(merit, _)| merit).expect("there are delimiters");
     // Spaces are a last resort, since ids and titles have them too.
     if best.0 || best.3 > 0 && best >= merit(Delimiter::Spaces) { delimiter } else { Delimiter::Spaces }
+}
+
+/// The delimiter that follows the first cell of most lines, for lines whose number of cells tells nothing.
+pub(super) fn leading_delimiter(text: &str) -> Delimiter {
+    let of_line = |line: &str| {
+        let rest = line.strip_prefix('"').and_then(|quoted| Some(quoted.split_once('"')?.1)).unwrap_or(line);
+        let delimiter_at =
+            |at: usize| DELIMITERS.into_iter().find(|mark| mark.at_start(&rest.as_bytes()[at..]).is_some());
+        let found = (0..rest.len()).find_map(|at| Some((at, delimiter_at(at)?)));
+        // A name may have spaces, unlike the number in `7 1,2,3`.
+        let ends_first =
+            |(word, next): (&str, &str)| !next.is_empty() && (word.ends_with(':') || word.parse::<f64>().is_ok());
+        match found {
+            Some((at, delimiter)) if !rest[..at].trim_end().split_once(' ').is_some_and(ends_first) => Some(delimiter),
+            _ => rest.contains(' ').then_some(Delimiter::Spaces),
+        }
+    };
+    let lines = text.split(['\n', '\r']).map(str::trim).filter(|line| !line.is_empty() && !line.starts_with('#'));
+    let votes: Vec<Delimiter> = lines.take(DELIMITER_LINES).filter_map(of_line).collect();
+    let count = |delimiter: &Delimiter| votes.iter().filter(|&vote| vote == delimiter).count();
+    // Lines with a single cell vote for spaces if the cell has any, so those need a clear majority.
+    let best = DELIMITERS.into_iter().max_by_key(count).filter(|best| 2 * count(best) > count(&Delimiter::Spaces));
+    best.unwrap_or(Delimiter::Spaces)
 }

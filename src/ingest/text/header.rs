@@ -6,7 +6,7 @@ use crate::ingest::table::{Cell, Profile, excerpt, is_id_name};
 use crate::ingest::{DataReport, Field, ReadOptions};
 
 /// A table begins within this many lines that are not comments or blank.
-const MOST_TITLES: usize = 30;
+pub(super) const MOST_TITLES: usize = 30;
 
 /// The top of a table.
 #[derive(Debug)]
@@ -32,18 +32,22 @@ impl Top {
                 .chain(sample.lines[titles].iter().map(|cell| cell.text().trim().to_owned()))
                 .collect::<Vec<_>>()
         });
-        if let Some(title) = sample.lines[..titles].iter().find(|line| !is_comment(line) || line.len() == sample.width)
-        {
-            let words: Vec<_> = title.iter().take(10).map(Cell::text).collect();
-            let title = excerpt(words.join(" ").trim());
-            report.warnings.push(format!(
-                "skipped {titles} line(s) above the table, such as {title}; `skip_lines` sets the number"
-            ));
-        }
+        note_titles(sample, titles, report);
         let start = sample.marks[first];
         report.header = Some(has_header);
         report.skipped_lines += start.lines_before - usize::from(has_header);
         Self { width: names.as_ref().map_or(sample.width, Vec::len), names, first, start }
+    }
+}
+
+/// Warns that the first lines of a sample are skipped, unless they are comments.
+pub(super) fn note_titles(sample: &Sample<'_>, titles: usize, report: &mut DataReport) {
+    if let Some(title) = sample.lines[..titles].iter().find(|line| !is_comment(line) || line.len() == sample.width) {
+        let words: Vec<_> = title.iter().take(10).map(Cell::text).collect();
+        let title = excerpt(words.join(" ").trim());
+        report
+            .warnings
+            .push(format!("skipped {titles} line(s) above the table, such as {title}; `skip_lines` sets the number"));
     }
 }
 
@@ -162,8 +166,11 @@ impl<'s, 'a> Judge<'s, 'a> {
         if words > numbers && !recurs() && !second_recurs() {
             return true;
         }
-        if options.lists_entries() || at + 1 == self.lines.len() {
+        if options.lists_entries() {
             return false;
+        }
+        if at + 1 == self.lines.len() {
+            return is_lone_header(line);
         }
         if self.labels_grid(at) {
             return true;
@@ -181,4 +188,13 @@ impl<'s, 'a> Judge<'s, 'a> {
         }
         is_header
     }
+}
+
+/// Whether a table's only line has the names of a grid's columns: different words, or ids in order.
+fn is_lone_header(line: &[Cell<'_>]) -> bool {
+    let has_corner = line[0].is_empty() || line[0].is_word();
+    let labels = Profile::of(line[usize::from(has_corner)..].iter());
+    let are_words = labels.words == labels.cells && labels.dates + labels.usual_kinds + labels.amounts == 0;
+    let are_ids = labels.is_sorted_ids() && (has_corner || labels.least >= 100.0);
+    line.len() > 2 && labels.is_unique() && (has_corner && are_words || are_ids)
 }

@@ -218,9 +218,10 @@ impl<'a> Lines<'a> {
 }
 
 /// Whether a line is what a database's client prints around a table: a rule, a count of rows, or a mark of the end.
+/// Markdown's code fence counts too.
 pub(super) fn is_ornament(line: &[Cell<'_>]) -> bool {
     let first = line.iter().find(|cell| !cell.is_empty());
-    if !first.is_some_and(|cell| cell.text().starts_with(['-', '+', ':', '(', '\\', '\x1a']) && cell.is_word()) {
+    if !first.is_some_and(|cell| cell.text().starts_with(['-', '+', ':', '(', '\\', '\x1a', '`']) && cell.is_word()) {
         return false;
     }
     let text = line.iter().map(Cell::text).collect::<Vec<_>>().join(" ");
@@ -229,7 +230,7 @@ pub(super) fn is_ornament(line: &[Cell<'_>]) -> bool {
         text.strip_prefix('(').and_then(|rest| rest.split_once(' ')).filter(|(count, _)| count.parse::<u64>().is_ok());
     let is_count =
         counted.is_some_and(|(_, rest)| matches!(rest, "row)" | "rows)" | "row affected)" | "rows affected)"));
-    is_rule || is_count || matches!(&*text, "\\." | "\x1a")
+    is_rule || is_count || text.starts_with("```") || matches!(&*text, "\\." | "\x1a")
 }
 
 pub(crate) fn is_blank(line: &[Cell<'_>]) -> bool {

@@ -5,6 +5,7 @@ mod decode;
 mod dialect;
 mod header;
 mod lines;
+mod ragged;
 mod triples;
 
 pub(super) use blocks::{Blocks, check_width};
@@ -26,11 +27,17 @@ pub(super) fn read_matrix(
 ) -> Result<Parsed, ReadError> {
     let options = request.options;
     let mut blocks = Blocks::new(decoder);
+    if let Some(parsed) = ragged::read(&mut blocks, request, report)? {
+        return Ok(parsed);
+    }
     let sample = Sample::take(blocks.head()?, options)?;
     let Top { names, first, start, width } = Top::find(&sample, options, report);
     let (names, lines, delimiter) = (names.as_deref(), &sample.lines[first..], sample.delimiter);
     if lines.is_empty() {
-        return Err(ReadError::no_entries());
+        return Err(ReadError::Invalid(
+            "the table has a header, and no entries below it; add them, or set `header` to false if that line is data"
+                .into(),
+        ));
     }
     let profiles = Profile::of_columns(lines, width);
     report.delimiter = Some(delimiter.name());

@@ -29,6 +29,8 @@ struct ParsedBlock {
     skipped: usize,
     /// The first line that lacks cells at its end, which are not in use.
     short_line: Option<usize>,
+    /// The first line with a remark after its cells.
+    long_line: Option<usize>,
     error: Option<ReadError>,
 }
 
@@ -42,12 +44,13 @@ impl TriplesParser<'_> {
         limits: &Limits,
         report: &mut DataReport,
     ) -> Result<Parsed, ReadError> {
-        let (mut entries, mut short_line) = (Entries::default(), None);
+        let (mut entries, mut short_line, mut long_line) = (Entries::default(), None, None);
         let (mut texts, mut parsed) = (self.read_group(blocks)?, Vec::<ParsedBlock>::new());
         while !texts.is_empty() || !parsed.is_empty() {
             let number_and_read = || {
                 for block in parsed {
                     short_line = short_line.or(block.short_line.map(|line| lines_before + line));
+                    long_line = long_line.or(block.long_line.map(|line| lines_before + line));
                     lines_before += block.lines;
                     report.skipped_lines += block.skipped;
                     if let Some(error) = block.error {
@@ -64,7 +67,10 @@ impl TriplesParser<'_> {
         report.warnings.extend(short_line.map(|line| {
             format!("line {line} has fewer cells than the table's {}, and later lines may too; the cells were taken from the left", self.width)
         }));
-        Ok(entries.finish(report))
+        report.warnings.extend(long_line.map(|line| {
+            format!("line {line} has words after the table's {} cells, and later lines may too; they were ignored as remarks", self.width)
+        }));
+        self.roles.finish(entries, report)
     }
 
     fn read_group(&self, blocks: &mut Blocks<'_>) -> Result<Vec<String>, ReadError> {
@@ -79,7 +85,7 @@ impl TriplesParser<'_> {
     }
 
     fn parse_block(&self, text: &str) -> ParsedBlock {
-        let Roles { ids, value, weight, time, event, pointed_ids } = self.roles;
+        let Roles { ids, value, weight, time, event, pointed_ids, .. } = self.roles;
         let may_be_plain = (ids, value, weight.or(time).or(event), pointed_ids) == ([0, 1], Some(2), None, [false; 2]);
         let (mut block, mut lines, mut cells) = (ParsedBlock::default(), Lines::new(text, self.delimiter), Vec::new());
         block.batch = Batch::with_capacity(memchr::memchr_iter(b'\n', text.as_bytes()).count() + 1);
@@ -113,14 +119,21 @@ impl TriplesParser<'_> {
         }
         if line.len() == 1 {
             return Err(ReadError::Invalid(format!(
-                "{} is a single cell where the table has {}; complete the line, or remove it if it is a note",
+                "{} is a single cell where the table has {}; complete the line, {}",
                 excerpt(&line[0].text()),
-                self.width
+                self.width,
+                if line[0].text().ends_with(':') {
+                    "or set `layout` to `blocks`"
+                } else {
+                    "or remove it if it is a note"
+                }
             )));
         }
-        if is_short || line.get(self.width..).is_some_and(|extra| !is_blank(extra)) {
+        let is_long = line.get(self.width..).is_some_and(|extra| !is_blank(extra));
+        if is_short || is_long && !self.ends_with_remark(line) {
             return Err(ReadError::Invalid(format!(
-                "there are {} cell(s) where the table has {}; quote any id that contains the delimiter ({}), or set `delimiter`",
+                "there are {} cell(s) where the table has {}; quote any id or remark that contains the delimiter ({}), \
+                 give every column a name in the header, or set `delimiter` or `layout`",
                 line.len(),
                 self.width,
                 self.delimiter.name()
@@ -129,8 +142,21 @@ impl TriplesParser<'_> {
         if line.len() < self.width {
             block.short_line.get_or_insert(number);
         }
-        block.batch.push(self.roles.entry(line, self.decimal)?);
-        Ok(())
+        if is_long {
+            block.long_line.get_or_insert(number);
+        }
+        self.roles.add(line, self.decimal, &mut block.batch)
+    }
+
+    /// Whether the cells past the table's are words, and no delimiter within an id or a number can have put them there.
+    fn ends_with_remark(&self, line: &[Cell<'_>]) -> bool {
+        let Roles { ids, value, numeric_ids, .. } = self.roles;
+        let last = value.into_iter().chain(ids).max().unwrap_or_default();
+        let ends_with_number = Some(last) == value || numeric_ids == [true; 2];
+        let may_be_its_rest = line[last + 1].any_number().is_some_and(|number| number < 1000.0);
+        ends_with_number
+            && !may_be_its_rest
+            && line[self.width..].iter().find(|cell| !cell.is_empty()).is_some_and(Cell::is_word)
     }
 
     /// The fast path, for lines like `17,204,3.5`: adds the entry and gives the line's length.
@@ -216,7 +242,7 @@ mod tests {
             line in "[0-9]{1,8};[0-9]{1,8};-?[0-9]{0,9}([.,][0-9]{0,10})?(e-?[0-9]{1,2})?(;[0-9a-c. ]{0,3}){0,2}\r?\n{8}",
             decimal in prop::sample::select(&[Decimal::Point, Decimal::Comma, Decimal::Either]),
         ) {
-            let roles = Roles { ids: [0, 1], value: Some(2), weight: None, time: None, event: None, pointed_ids: [false; 2] };
+            let roles = Roles { ids: [0, 1], value: Some(2), ..Roles::default() };
             let parser = TriplesParser { delimiter: Delimiter::Byte(b';'), decimal, roles, names: None, width: 4 };
             let mut fast = Batch::default();
             if let Some(length) = parser.plain_line(line.as_bytes(), &mut fast) {
