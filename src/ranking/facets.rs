@@ -28,6 +28,8 @@ enum FacetKind {
         min: f64,
         max: f64,
     },
+    /// Every value is 0 or 1, and both occur.
+    Flag,
     Date,
     /// Values or tags that items share.
     Category {
@@ -66,7 +68,9 @@ impl Catalogue {
             let kind = match &field.values {
                 Values::Numbers(numbers) => {
                     let given = || numbers.iter().copied().filter(|number| number.is_finite());
-                    FacetKind::Number { min: given().reduce(f64::min)?, max: given().reduce(f64::max)? }
+                    let (min, max) = (given().reduce(f64::min)?, given().reduce(f64::max)?);
+                    let is_flag = min < max && given().all(|number| number == 0.0 || number == 1.0);
+                    if is_flag { FacetKind::Flag } else { FacetKind::Number { min, max } }
                 }
                 Values::Texts { texts, .. } if texts.is_empty() => return None,
                 Values::Texts { texts, .. } if self.index(at, texts).dates.is_some() => FacetKind::Date,

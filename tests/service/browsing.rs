@@ -5,11 +5,11 @@ use serde_json::{Value, json};
 
 use crate::harness::*;
 
-const ITEMS: &str = "sku,brand_name,headline,tags,price,since
-x,Acme,Green Tea,hot|light,2.5,2020-01-01
-y,Acme,Café Crème,hot,4,2021-06-01
-z,Acme,\"Tea, iced and green\",cold|light,3,2022-01-01
-w,Zenith,Tea for x,hot,,2023-01-01
+const ITEMS: &str = "sku,brand_name,headline,tags,price,since,vegan
+x,Acme,Green Tea,hot|light,2.5,2020-01-01,1
+y,Acme,Café Crème,hot,4,2021-06-01,0
+z,Acme,\"Tea, iced and green\",cold|light,3,2022-01-01,1
+w,Zenith,Tea for x,hot,,2023-01-01,1
 ";
 const LOG: &str = "user,item,rating,timestamp
 ann,x,5,1700000001\nann,z,2,1700000003\nann,y,3,1700000002\nbob,z,4,1700000004\ncy,z,1,1700000005\ncy,w,4,1700000006
@@ -65,6 +65,7 @@ fn a_history_has_the_latest_first_and_the_outline_says_what_to_filter_by() {
     let attribute = |at: usize| &outline["attributes"][at];
     assert_eq!(outline["title"], "headline");
     assert_eq!([0, 1, 2, 3, 4].map(|at| &attribute(at)["kind"]), ["category", "text", "category", "number", "date"]);
+    assert_eq!(attribute(5), &json!({"name": "vegan", "kind": "flag"}));
     assert_eq!(attribute(2)["values"][1], json!({"value": "light", "items": 2}));
     assert_eq!(json!([attribute(3)["min"], attribute(3)["max"]]), json!([2.5, 4.0]));
 

@@ -2,11 +2,15 @@
 
 type Prior = { type: string; density?: number; probabilities?: number[] };
 
+type Measure = "ndcg" | "rmse" | "nrmse";
+
 interface Progress {
   iteration: number;
   stage: string;
   nrmse: number;
   nrmse_basis: string;
+  rmse?: number;
+  ndcg?: number;
   elapsed_seconds: number;
 }
 
@@ -22,6 +26,8 @@ interface Spec {
   duplicates: string | null;
   publish_as: string | null;
   warm_start: string | null;
+  extends?: string;
+  ordered?: string;
 }
 
 interface FeaturesReport {
@@ -57,6 +63,8 @@ interface DataOverview {
     event?: string;
     ignored: string[];
   };
+  categories?: string[];
+  carried?: string[];
   feedback?: string;
   event_weights?: Record<string, number>;
   earlier_entries?: number;
@@ -83,7 +91,39 @@ interface Summary {
   v_prior: Prior;
   ndcg?: number;
   recall?: number;
+  table?: TableSummary;
   warnings: string[];
+}
+
+interface ColumnSummary {
+  name: string;
+  kind: string;
+  holes: number;
+  error: number | null;
+  baseline: number | null;
+  coverage: number | null;
+}
+
+interface TableSummary {
+  ordered?: string;
+  periods?: number[];
+  columns: ColumnSummary[];
+}
+
+interface TablePage {
+  total: number;
+  columns: { name: string; kind: string }[];
+  ids: string[];
+  values: (number | string | null)[][];
+  /** Null where the value was observed. */
+  std: (number | null)[][];
+}
+
+interface Preview {
+  task: string;
+  reason?: string;
+  data: DataOverview;
+  sample: { row: string; column: string; value: number }[];
 }
 
 interface Job {
@@ -95,6 +135,40 @@ interface Job {
   progress: Progress | null;
   result: Summary | null;
   error: { detail: string } | null;
+}
+
+interface Name {
+  name: string;
+  job: string;
+  updated_at: string;
+}
+
+interface Version {
+  published_at: string;
+  current: boolean;
+  job: Job;
+}
+
+type Facet =
+  | { name: string; kind: "number"; min: number; max: number }
+  | { name: string; kind: "category"; values: { value: string; items: number }[] }
+  | { name: string; kind: "flag" | "date" | "text" };
+
+interface Outline {
+  title: string | null;
+  attributes: Facet[];
+  rating_scale: [number, number] | null;
+}
+
+interface Item {
+  id: string;
+  attributes?: Record<string, unknown>;
+}
+
+interface Findings {
+  found: (Item & { value?: number })[];
+  total: number;
+  known?: boolean;
 }
 
 interface Recommended {
@@ -128,3 +202,6 @@ interface Sweep {
   nrmse: number[][];
   phase: string[][];
 }
+
+// Browsers have it, and older releases of TypeScript do not know it.
+declare var DecompressionStream: new (format: "gzip") => TransformStream<Uint8Array, Uint8Array>;

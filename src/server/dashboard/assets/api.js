@@ -1,6 +1,6 @@
 // Every request. Paths are relative, so that the service can sit under any prefix.
 
-import { byId } from "./dom.js";
+import { byId, html } from "./dom.js";
 import { askForKey, storedKey } from "./key.js";
 
 /** A request that failed. */
@@ -85,7 +85,7 @@ export async function patiently(request) {
  * @param {string} path
  * @param {RequestInit} options
  */
-export async function* stream(path, options) {
+async function* stream(path, options) {
   const reader = (await send(path, options)).body?.pipeThrough(new TextDecoderStream()).getReader();
   try {
     for (let piece; (piece = await reader?.read().catch(() => null)) && !piece.done;) yield piece.value;
@@ -145,9 +145,20 @@ export function submit(form, report) {
 }
 
 /**
- * An address for a link, which cannot send the key.
- * @param {string} path With a query.
+ * Sends a file or a form, and gives the whole reply.
+ * @param {string} path
+ * @param {Blob | FormData} body
+ * @param {AbortSignal} [signal]
  */
-export async function linkTo(path) {
-  return storedKey() ? `${path}&access_token=${(await ask("POST", "v1/tokens")).token}` : path;
+export const post = (path, body, signal) => send(path, { method: "POST", body, signal });
+
+/**
+ * Downloads through a link, so that the browser streams it to disk. A link cannot send the key, and takes a token.
+ * @param {string} path
+ * @param {string} download The file's name.
+ */
+export async function save(path, download) {
+  const address = new URL(path, location.href);
+  if (storedKey()) address.searchParams.set("access_token", (await ask("POST", "v1/tokens")).token);
+  html("a", { href: address.href, download }).click();
 }

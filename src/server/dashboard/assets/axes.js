@@ -1,5 +1,7 @@
 // Scales and ticks for the charts.
 
+import { svg } from "./dom.js";
+
 /** @typedef {{ at: (value: number) => number, ticks: number[] }} Scale */
 
 /**
@@ -35,10 +37,23 @@ export function logarithmic([low, high], pixels, wanted) {
 }
 
 /**
+ * A level line at each tick, with its value on the left.
+ * @param {Scale} y
+ * @param {number} left
+ * @param {number} right
+ */
+export const gridLines = (y, left, right) =>
+  y.ticks.flatMap((tick) => [
+    svg("line", { class: "grid", x1: left, x2: right, y1: y.at(tick), y2: y.at(tick) }),
+    svg("text", { x: left - 8, y: y.at(tick) + 4, "text-anchor": "end" }, tickText(tick)),
+  ]);
+
+/**
  * A tick without the noise of binary fractions.
  * @param {number} value
  */
 export function tickText(value) {
   const rounded = Number(value.toPrecision(6));
-  return rounded !== 0 && Math.abs(rounded) < 1e-3 ? rounded.toExponential() : String(rounded);
+  const size = Math.abs(rounded);
+  return size !== 0 && (size < 1e-3 || size >= 1e6) ? rounded.toExponential() : String(rounded);
 }

@@ -55,6 +55,74 @@ export const byId = (id) => /** @type {HTMLElement} */ (document.getElementById(
 export const card = (title, ...children) => html("section", { class: "card" }, html("h2", {}, title), ...children);
 
 /**
+ * A card with controls beside its title.
+ * @param {string | Node} title
+ * @param {Child[]} controls
+ * @param {Child[]} children
+ */
+export const panel = (title, controls, ...children) =>
+  html(
+    "section",
+    { class: "card" },
+    html("div", { class: "row" }, html("h2", {}, title), html("div", { class: "row push" }, ...controls)),
+    ...children,
+  );
+
+/**
+ * A table that scrolls where it does not fit. Each row's first cell heads it.
+ * @param {Attributes} attributes
+ * @param {Child[]} heads
+ * @param {Child[][]} rows A cell that is a `td` stays as it is.
+ */
+export function table(attributes, heads, rows) {
+  const cell = (/** @type {Child} */ content) =>
+    content instanceof HTMLTableCellElement ? content : html("td", {}, content);
+  const lines = rows.map(([first, ...rest]) => html("tr", {}, html("th", { scope: "row" }, first), ...rest.map(cell)));
+  const head = html("thead", {}, html("tr", {}, ...heads.map((name) => html("th", { scope: "col" }, name))));
+  return html("div", { class: "scroll" }, html("table", attributes, head, html("tbody", {}, ...lines)));
+}
+
+/**
+ * Buttons of which one is pressed, at first the first.
+ * @template {string} Key
+ * @param {[Key, string][]} choices Each key, with its label.
+ * @param {(key: Key) => void} choose
+ */
+export function toggle(choices, choose) {
+  const buttons = choices.map(([key, label], at) => {
+    function click() {
+      buttons.forEach((button, other) => button.ariaPressed = String(other === at));
+      choose(key);
+    }
+    return html("button", { type: "button", "aria-pressed": String(at === 0), "data-key": key, click }, label);
+  });
+  return html("div", { class: "toggle", role: "group" }, ...buttons);
+}
+
+/**
+ * A track with a bar over some of it.
+ * @param {number} from A share of the track, as are the others.
+ * @param {number} to
+ * @param {number} [mark] Where to put a dot.
+ */
+export function gauge(from, to, mark) {
+  const place = (/** @type {number} */ share) => `${100 * Math.min(1, Math.max(0, share))}%`;
+  const [bar, dot] = [html("i"), mark !== undefined && html("b")];
+  Object.assign(bar.style, { left: place(from), right: place(1 - to) });
+  if (dot) dot.style.left = place(mark ?? 0);
+  return html("span", { class: "gauge", "aria-hidden": "true" }, bar, dot);
+}
+
+/**
+ * A place for answers, which a screen reader announces.
+ * @param {string} id
+ */
+export const outlet = (id) => html("div", { class: "stack", id, "aria-live": "polite" });
+
+/** @param {string} text */
+export const empty = (text) => html("p", { class: "empty" }, text);
+
+/**
  * @param {string} label
  * @param {Node} control
  */
@@ -86,43 +154,16 @@ export const badge = (status) => html("span", { class: `badge ${status}` }, stat
 
 /**
  * A message of the API, in which backticks mark the names of options.
- * @param {"warning" | "error"} kind
  * @param {string} text
  */
-export function notice(kind, text) {
-  const parts = text.split("`").map((part, at) => (at % 2 ? html("code", {}, part) : part));
-  return html("p", { class: `notice ${kind}`, role: kind === "error" ? "alert" : null }, ...parts);
-}
+export const message = (text) => text.split("`").map((part, at) => (at % 2 ? html("code", {}, part) : part));
+
+/**
+ * @param {"advice" | "warning" | "error"} kind
+ * @param {string} text
+ */
+export const notice = (kind, text) =>
+  html("p", { class: `notice ${kind}`, role: kind === "error" ? "alert" : null }, ...message(text));
 
 /** @param {unknown} error */
 export const failure = (error) => notice("error", error instanceof Error ? error.message : String(error));
-
-/**
- * Calls `draw` with the element's width whenever that changes.
- * @param {HTMLElement} element
- * @param {(width: number) => void} draw
- */
-export function onWidth(element, draw) {
-  let drawn = 0;
-  new ResizeObserver(() => {
-    const width = element.clientWidth;
-    if (width > 0 && width !== drawn) requestAnimationFrame(() => draw(drawn = width));
-  }).observe(element);
-}
-
-/**
- * A function whose calls all lead to one call of `draw`, that many milliseconds after the first.
- * @param {() => void} draw
- * @param {number} milliseconds
- */
-export function throttled(draw, milliseconds) {
-  let isDue = false;
-  return () => {
-    if (isDue) return;
-    isDue = true;
-    setTimeout(() => {
-      isDue = false;
-      draw();
-    }, milliseconds);
-  };
-}

@@ -1,48 +1,54 @@
 // What a job's record says: its figures, how its file was read, and its factors.
 
 import { html, tile } from "./dom.js";
-import { basis, count, duration, figure, hasEnded, percent, shape } from "./format.js";
+import { basis, count, counted, duration, figure, hasEnded, percent, shape } from "./format.js";
+import { baselineOf, gain, MEASURES, measuresOf, scoreOf } from "./measures.js";
 
 /** @param {Job} job */
 export function tiles(job) {
   const { data, progress, result } = job;
-  const size = tile(
-    "Entries",
-    count(data.entries),
-    `${percent(data.entries / data.rows / data.columns)} of ${shape(job)}`,
-  );
-  if (!result) {
-    const span = hasEnded(job) ? "until it stopped" : "so far";
-    return [
-      tile(
-        "NRMSE",
-        progress ? figure(progress.nrmse, 4) : "–",
-        progress ? basis(progress.nrmse_basis) : "not yet known",
-      ),
-      tile(
-        "Iteration",
-        progress ? count(progress.iteration) : "–",
-        progress ? `${progress.stage} stage` : "not started",
-      ),
-      tile("Time", progress ? duration(progress.elapsed_seconds) : "–", span),
-      size,
-    ];
-  }
-  const ending = result.converged ? "converged" : `not converged: ${result.stop_reason.replace("_", " ")}`;
-  const { baseline } = result;
-  const trivial = baseline ? `; baseline ${figure(baseline.ndcg ?? baseline.rmse ?? 0, 4)} (${baseline.name})` : "";
+  const filled = `${percent(data.entries / data.rows / data.columns)} of ${shape(job)}`;
+  const size = tile("Entries", count(data.entries), filled);
+  if (result) return [...scores(job, result), size];
+  if (job.status === "succeeded") return [size];
+  const [measure] = measuresOf(job);
+  const value = progress?.[measure];
+  const target = measure === "ndcg" ? "on a sample of users" : basis(progress?.nrmse_basis ?? "");
   return [
-    result.ndcg === undefined
-      ? tile("RMSE", figure(result.rmse, 4), basis(result.nrmse_basis) + trivial)
-      : tile("NDCG@10", figure(result.ndcg, 4), `recall@10 ${figure(result.recall ?? 0)}${trivial}`),
-    tile("Rank", count(result.rank), `noise σ = ${figure(Math.sqrt(result.noise_variance))}`),
-    tile("Time", duration(result.fit_seconds), `${count(result.iterations)} iterations, ${ending}`),
+    tile(MEASURES[measure].label, value ? figure(value, 4) : "–", value ? target : "not yet known"),
+    progress ? tile("Iteration", count(progress.iteration), `${progress.stage} stage`) : tile("Iteration", "–", ""),
+    tile("Time", progress ? duration(progress.elapsed_seconds) : "–", hasEnded(job) ? "until it stopped" : "so far"),
     size,
   ];
 }
 
-/** @param {Job} job */
-export function reading({ data, spec }) {
+/**
+ * @param {Job} job
+ * @param {Summary} result
+ */
+function scores(job, result) {
+  const [measure, second] = measuresOf(job);
+  const [score, baseline] = [scoreOf(job, measure), baselineOf(job, measure)];
+  const target = measure === "ndcg"
+    ? (score === undefined ? "too few users to score" : `recall@10 is ${figure(result.recall ?? 0)}`)
+    : result.table ? "in standard deviations" : basis(result.nrmse_basis);
+  const ending = result.converged ? "converged" : `not converged: ${result.stop_reason.replace("_", " ")}`;
+  const noise = `noise σ = ${figure(Math.sqrt(result.noise_variance))}`;
+  return [
+    tile(MEASURES[measure].label, score === undefined ? "–" : figure(score, 4), target),
+    baseline !== undefined && tile(`Baseline: ${result.baseline?.name}`, figure(baseline, 4), gain(job) ?? ""),
+    second
+      ? tile("RMSE of ratings", figure(result.rmse, 4), basis(result.nrmse_basis))
+      : tile("Rank", count(result.rank), measure === "ndcg" || result.table ? "factors" : noise),
+    tile("Time", duration(result.fit_seconds), `${counted(result.iterations, "iteration")}, ${ending}`),
+  ];
+}
+
+/**
+ * @param {DataOverview} data
+ * @param {string | null} [duplicates] The rule that was asked for.
+ */
+export function reading(data, duplicates) {
   const { fields } = data;
   /** @param {unknown[]} parts */
   const joined = (...parts) => parts.filter(Boolean).join(", ");
@@ -55,11 +61,12 @@ export function reading({ data, spec }) {
     joined(
       `${count(part.features)} for ${count(part.matched)} ids`,
       part.added && `${count(part.added)} ids added`,
-      ...part.skipped.map((why) => `skipped ${why}`),
+      // Each is a field's name, a colon and a reason.
+      part.skipped.length && `none from ${part.skipped.map((why) => why.replace(/: [^:]*$/, "")).join(", ")}`,
     );
-  const usualRule = data.feedback === "ratings" ? "last" : "sum";
+  const usualRule = data.feedback && data.feedback !== "ratings" ? "sum" : "last";
   const facts = {
-    Format: joined(`${data.format} ${data.layout}`, data.compression, data.encoding),
+    Format: data.format && joined(`${data.format} ${data.layout}`, data.compression, data.encoding),
     Text: data.delimiter &&
       joined(
         `delimiter “${data.delimiter}”`,
@@ -75,8 +82,10 @@ export function reading({ data, spec }) {
     "Read as": data.feedback,
     "Weights of kinds": Object.entries(data.event_weights ?? {}).map((pair) => pair.join(" ")).join(", "),
     "Earlier entries": data.earlier_entries && count(data.earlier_entries),
+    Categories: data.categories?.join(", "),
+    "Carried along": data.carried?.join(", "),
     Ignored: fields?.ignored.join(", "),
-    Duplicates: data.duplicates ? `${count(data.duplicates)} merged (${spec.duplicates ?? usualRule})` : "none",
+    Duplicates: data.duplicates ? `${count(data.duplicates)} merged (${duplicates ?? usualRule})` : "none",
     "Missing values": data.missing && count(data.missing),
     "Skipped lines": data.skipped_lines && count(data.skipped_lines),
     Validation: targets(data.validation),

@@ -2,8 +2,9 @@
 
 import { ask } from "./api.js";
 import { AXES, drawDiagram } from "./diagram.js";
-import { card, failure, field, fill, html, notice, number, onWidth, select, tile } from "./dom.js";
+import { card, failure, field, fill, html, notice, number, select, tile } from "./dom.js";
 import { CHANNELS, figure, percent, PRIORS } from "./format.js";
+import { onWidth } from "./redraw.js";
 
 /** @typedef {Record<string, string | number>} Question */
 

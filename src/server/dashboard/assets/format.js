@@ -11,6 +11,9 @@ export const PRIORS = {
 
 export const CHANNELS = { gaussian: "Gaussian", sign: "Sign", magnitude: "Magnitude" };
 
+/** Half the width of a 90 % interval, in standard deviations. */
+export const REACH = 1.645;
+
 /** @type {Record<string, string>} */
 const BASES = {
   truth: "against the truth",
@@ -32,8 +35,29 @@ export function figure(number, digits = 3) {
   return size >= 10 ** digits - 1 ? count(Math.round(number)) : number.toPrecision(digits);
 }
 
+/**
+ * A value of the data, without the zeros that `figure` adds.
+ * @param {number} number
+ */
+export const plain = (number) => Number.isInteger(number) ? String(number) : String(Number(number.toPrecision(6)));
+
+/**
+ * @param {number} number
+ * @param {string} noun
+ */
+export const counted = (number, noun) => `${count(number)} ${noun}${number === 1 ? "" : "s"}`;
+
+/**
+ * The parts that are there.
+ * @param {unknown[]} parts
+ */
+export const dotted = (...parts) => parts.filter(Boolean).join(" · ");
+
 /** @param {number} share */
 export const percent = (share) => `${Number((100 * share).toPrecision(3))} %`;
+
+/** @param {number} share */
+export const wholePercent = (share) => `${Math.round(100 * share)}\u00a0%`;
 
 /** @param {number} seconds */
 export function duration(seconds) {
@@ -61,10 +85,16 @@ export const hasEnded = (job) => job.status !== "queued" && job.status !== "runn
 export const shape = ({ data }) => `${count(data.rows)}\u00a0×\u00a0${count(data.columns)}`;
 
 /**
+ * An id begins with its time, so its end tells jobs apart.
+ * @param {Job} job
+ */
+export const shortId = (job) => job.id.slice(-8);
+
+/**
  * The service keeps no file names, so this tab remembers those that it sent.
  * @param {Job} job
  */
-export const title = (job) => job.spec.publish_as ?? sessionStorage.getItem(job.id) ?? `Job ${job.id.slice(-8)}`;
+export const title = (job) => job.spec.publish_as ?? sessionStorage.getItem(job.id) ?? `Job ${shortId(job)}`;
 
 /**
  * @param {Job} job

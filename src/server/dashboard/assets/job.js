@@ -1,34 +1,32 @@
 // One job, live.
 
-import { ask, follow, linkTo, patiently, pause } from "./api.js";
-import { Curve } from "./curve.js";
-import { badge, card, failure, fill, html, notice, throttled } from "./dom.js";
+import { ask, follow, patiently, pause } from "./api.js";
+import { Convergence } from "./convergence.js";
+import { badge, card, failure, fill, html, notice } from "./dom.js";
+import { downloads } from "./downloads.js";
+import { explorer } from "./explorer.js";
 import { reading, strengths, tiles } from "./facts.js";
-import { basis, hasEnded, title, when } from "./format.js";
+import { dotted, hasEnded, title, when } from "./format.js";
 import { refreshList } from "./list.js";
-import { predictedError, unknowns } from "./prediction.js";
-import { recommendations } from "./recommend.js";
+import { predictedError } from "./prediction.js";
+import { askForName } from "./publish.js";
+import { throttled } from "./redraw.js";
 
 /**
  * @param {HTMLElement} view
- * @param {string} id
+ * @param {[string, string | undefined]} ids The job's, and that of one to compare it with.
  * @param {boolean} mayWrite
  * @param {AbortSignal} signal
  */
-export async function showJob(view, id, mayWrite, signal) {
+export async function showJob(view, [id, rival], mayWrite, signal) {
   /** @type {Job} */
   let job = await patiently(() => ask("GET", `v1/jobs/${id}`, { signal }));
-  const curve = new Curve();
+  const convergence = new Convergence(job, rival, signal);
   const [status, figures] = [html("span", { id: "status", role: "status" }), html("dl", { class: "tiles" })];
   const [notices, refusal, cards] = [html("div", { class: "stack" }), html("div"), html("div", { class: "cards" })];
-  const awaited = html("small", { id: "awaited" });
-  const convergence = card("NRMSE", curve.element, awaited);
-  const button = html("button", {
-    class: "push",
-    id: "stop",
-    hidden: !mayWrite,
-    click: () => cancelOrDelete().catch(complain),
-  });
+  const names = html("span", { class: "row", id: "names" });
+  const publish = html("button", { class: "primary", click: () => askForName(job) }, "Publish");
+  const stop = html("button", { id: "stop", click: () => cancelOrDelete().catch(complain) });
   const complain = (/** @type {unknown} */ error) => fill(refusal, failure(error));
 
   async function cancelOrDelete() {
@@ -41,30 +39,39 @@ export async function showJob(view, id, mayWrite, signal) {
 
   function showFigures() {
     if (status.textContent !== job.status) fill(status, badge(job.status));
-    if (job.progress) fill(convergence.children[0], `NRMSE ${basis(job.progress.nrmse_basis)}`);
     fill(figures, ...tiles(job));
+    convergence.show(job);
+  }
+
+  async function showNames() {
+    /** @type {{ names: string[] }} */
+    const model = await ask("GET", `v1/models/${id}`, { signal });
+    const link = (/** @type {string} */ name) =>
+      html("a", { class: "badge running", href: `#/models/${name}` }, `serves ${name}`);
+    fill(names, ...model.names.map(link));
   }
 
   function showAll() {
-    const { data, result, error } = job;
+    const [{ data, result, error }, hasModel] = [job, job.status === "succeeded"];
     showFigures();
-    fill(button, hasEnded(job) ? "Delete" : "Cancel");
-    const missing = new Intl.ListFormat("en-GB").format(hasEnded(job) ? [] : unknowns(job));
-    fill(awaited, `State evolution needs ${missing}, so its prediction comes when the fit ends.`).hidden = !missing;
+    fill(stop, hasEnded(job) ? "Delete" : "Cancel");
+    publish.hidden = !hasModel;
+    if (hasModel) showNames().catch(complain);
     const warnings = [...data.warnings, ...(result?.warnings ?? [])];
     fill(notices, error && notice("error", error.detail), ...warnings.map((warning) => notice("warning", warning)));
     fill(
       cards,
-      convergence,
-      result && recommendations(job, signal),
-      card("How the file was read", reading(job)),
-      result && card("Factor strengths", ...strengths(result.factor_strengths)),
-      result && downloads(job, complain),
+      convergence.element,
+      card("How the file was read", reading(data, job.spec.duplicates)),
+      hasModel && explorer(job, signal),
+      !!result?.factor_strengths.length && card("Factor strengths", ...strengths(result.factor_strengths)),
+      hasModel && downloads(job),
     );
   }
 
   document.title = `${title(job)} · bigvamp`;
-  const heading = html("div", { class: "row heading" }, html("h1", {}, title(job)), status, button);
+  const actions = html("div", { class: "row push", hidden: !mayWrite }, stop, publish);
+  const heading = html("div", { class: "row heading" }, html("h1", {}, title(job)), status, names, actions);
   fill(view, heading, html("p", { class: "muted" }, describe(job)), refusal, notices, figures, cards);
   showAll();
 
@@ -72,17 +79,21 @@ export async function showJob(view, id, mayWrite, signal) {
   async function predict() {
     const turn = ++latest;
     const nrmse = await predictedError(job, signal);
-    if (nrmse !== null && turn === latest) curve.setPrediction(nrmse);
+    if (nrmse === null || turn !== latest) return;
+    convergence.curve.prediction = nrmse;
+    convergence.curve.drawSoon();
   }
 
   const hadEnded = hasEnded(job);
   const showFiguresSoon = throttled(showFigures, 100);
   /** @param {Progress} progress */
   function advance(progress) {
-    curve.add(progress);
+    convergence.curve.run.add(progress);
+    convergence.curve.drawSoon();
     if (hadEnded) return;
     const hasNewBasis = progress.nrmse_basis !== job.progress?.nrmse_basis;
-    job = { ...job, status: "running", progress };
+    // The lists are scored only now and then.
+    job = { ...job, status: "running", progress: { ndcg: job.progress?.ndcg, ...progress } };
     showFiguresSoon();
     if (hasNewBasis) predict();
   }
@@ -112,30 +123,14 @@ function describe({ id, spec, created_at }) {
   const unusual = Object.entries(choices).flatMap((
     [what, type],
   ) => (type === "gaussian" ? [] : [`${type.replace("_", " ")} ${what}`]));
-  const parts = [
+  return dotted(
     spec.task,
     ...unusual,
     spec.estimator === "map" && "MAP",
     spec.algorithm !== "big-vamp" && spec.algorithm,
-  ];
-  return [...parts, spec.warm_start && "warm start", when(created_at), id].filter(Boolean).join(" · ");
-}
-
-/**
- * @param {Job} job
- * @param {(error: unknown) => void} complain
- */
-function downloads(job, complain) {
-  const files = [
-    ["Row factors", "u.csv", "factors/u?format=csv"],
-    ["Column factors", "v.csv", "factors/v?format=csv"],
-    job.spec.task === "clustering"
-      ? ["Groups", "labels.csv", "labels?format=csv"]
-      : ["Top 10 for every user", "recommendations.csv", "recommendations?format=csv"],
-  ];
-  const buttons = files.map(([label, download, route]) => {
-    const save = (/** @type {string} */ href) => html("a", { href, download }).click();
-    return html("button", { click: () => linkTo(`v1/models/${job.id}/${route}`).then(save, complain) }, label);
-  });
-  return html("div", { class: "row wide" }, html("span", { class: "muted" }, "Download as CSV"), ...buttons);
+    spec.warm_start && "warm start",
+    spec.extends && `extends ${spec.extends}`,
+    when(created_at),
+    id,
+  );
 }

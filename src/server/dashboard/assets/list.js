@@ -79,7 +79,7 @@ function item(job) {
   const href = `#/jobs/${job.id}`;
   const link = html(
     "a",
-    { href, id: job.id, "aria-current": location.hash === href && "page" },
+    { href, id: job.id, "aria-current": location.hash.startsWith(href) && "page" },
     html("b", {}, title(job)),
     badge(job.status),
     html("small", {}, `${shape(job)} · ${job.spec.task}`),

@@ -6,7 +6,11 @@ import { showFeasibility } from "./feasibility.js";
 import { showJob } from "./job.js";
 import { forgetKey, storedKey } from "./key.js";
 import { showList } from "./list.js";
+import { showModel } from "./model.js";
+import { showModels } from "./models.js";
 import { showUpload } from "./upload.js";
+
+const PAGES = ["jobs", "models", "feasibility"];
 
 const view = byId("view");
 let leaving = new AbortController();
@@ -15,14 +19,17 @@ let leaving = new AbortController();
 async function route(info) {
   leaving.abort();
   const { signal } = (leaving = new AbortController());
-  const job = location.hash.match(/^#\/jobs\/([0-9a-f-]+)$/)?.[1];
-  const page = location.hash === "#/feasibility" ? "feasibility" : "jobs";
-  for (const name of ["jobs", "feasibility"]) byId(`to-${name}`).ariaCurrent = name === page ? "page" : null;
+  const [, job, rival] = location.hash.match(/^#\/jobs\/([0-9a-f-]+)(?:\/against\/([0-9a-f-]+))?$/) ?? [];
+  const model = location.hash.match(/^#\/models\/(\w[\w.-]*)$/)?.[1];
+  const page = PAGES.find((name) => location.hash.startsWith(`#/${name}`)) ?? "jobs";
+  for (const name of PAGES) byId(`to-${name}`).ariaCurrent = name === page ? "page" : null;
   byId("jobs").hidden = page !== "jobs";
   document.title = "bigvamp";
   const mayWrite = info.access === "write";
   try {
-    if (job) await showJob(view, job, mayWrite, signal);
+    if (job) await showJob(view, [job, rival], mayWrite, signal);
+    else if (model) await showModel(view, model, mayWrite, signal);
+    else if (page === "models") await showModels(view, mayWrite, signal);
     else if (page === "feasibility") showFeasibility(view);
     else showUpload(view, mayWrite, info.limits.max_upload_bytes, signal);
   } catch (error) {

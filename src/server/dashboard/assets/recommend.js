@@ -1,141 +1,167 @@
-// Recommendations for a user, with their reasons or their error bars.
+// A user's history beside their list, with its reasons and its error bars.
 
-import { ask, stream } from "./api.js";
-import { card, failure, fill, html, notice } from "./dom.js";
-import { figure } from "./format.js";
+import { ask } from "./api.js";
+import { empty, field, fill, gauge, html, message, notice, outlet } from "./dom.js";
+import { filters } from "./filters.js";
+import { count, figure, plain, REACH } from "./format.js";
+import { makesLists } from "./measures.js";
+import { Pages } from "./pages.js";
+import { loader, throttled } from "./redraw.js";
 
-/** Half the width of a 90 % interval, in standard deviations. */
-const REACH = 1.645;
-const SUGGESTIONS = 30;
+/** @typedef {import("./catalogue.js").Catalogue} Catalogue */
+/** @typedef {import("./dom.js").Child} Child */
+
+const LIST = 8;
+/** A line of the history has no reasons, so more of them fit beside a list. */
+const HISTORY = 10;
+const SUGGESTIONS = 20;
+const TYPING_MILLISECONDS = 200;
+
+/** @param {Catalogue} catalogue */
+export function forUser(catalogue) {
+  const { job } = catalogue;
+  const isBlend = job.spec.task === "recommendation";
+  const [own, list] = ["history", "recommended"].map(outlet);
+  let user = "";
+
+  const showHistory = loader(own, async (signal) => {
+    /** @type {Findings} */
+    const { found, total } = await catalogue.items("history", { user, n: pages.size, offset: pages.offset }, signal);
+    pages.show(total);
+    const lines = found.map((item) => catalogue.line(item, given(catalogue, item.value)));
+    return [total ? html("ul", { class: "items" }, ...lines) : empty("The model has no entries of this user.")];
+  });
+  const showList = loader(list, async (signal) => {
+    // In a full matrix a user has seen everything.
+    const include_seen = job.data.entries === job.data.rows * job.data.columns;
+    const question = { user, n: LIST, include_seen, where: where(), explain: isBlend, diversity: +variety.value };
+    return shown(catalogue, await catalogue.items("recommend", question, signal), signal);
+  });
+  const pages = new Pages(HISTORY, showHistory);
+  const variety = html("input", { type: "range", name: "diversity", min: 0, max: 1, step: 0.1, value: 0 });
+  const { element: controls, where } = filters(catalogue.outline, isBlend && field("Variety", variety), showList);
+  const picker = userPicker(job, (id) => {
+    [user, pages.offset] = [id, 0];
+    showHistory();
+    showList();
+  });
+
+  const heading = (/** @type {string} */ text, /** @type {Child} */ end) =>
+    html("div", { class: "row spread subhead" }, html("h3", {}, text), end);
+  const scale = catalogue.outline.rating_scale?.map(plain).join(" to ");
+  const prediction = `${scale ? `Rating, ${scale}` : "Prediction"}, with 90 % interval`;
+  const column = makesLists(job) && job.data.feedback !== "ratings" ? "Score" : prediction;
+  const order = isBlend ? `, ${job.data.fields?.time ? "latest" : "highest"} first` : "";
+  const element = html(
+    "div",
+    { class: "split", id: "for-user" },
+    picker,
+    html("div", {}, heading(`History${order}`, pages.element), own),
+    controls,
+    html("div", {}, heading("Recommended", html("small", {}, column)), list),
+  );
+  return { element };
+}
 
 /**
+ * A field that suggests ids, and begins with the first.
  * @param {Job} job
- * @param {AbortSignal} signal
+ * @param {(user: string) => void} choose
  */
-export function recommendations(job, signal) {
-  const user = html("input", {
+function userPicker(job, choose) {
+  const [users, refusal] = [html("datalist", { id: "users" }), html("div", { class: "stack" })];
+  /** @returns {Promise<Findings>} */
+  const search = (/** @type {object} */ body, /** @type {AbortSignal} */ signal) =>
+    ask("POST", `v1/models/${job.id}/search`, { body, signal });
+  const suggest = loader(refusal, async (signal) => {
+    const { found } = await search({ user: input.value, n: SUGGESTIONS }, signal);
+    fill(users, ...found.map(({ id }) => html("option", { value: id })));
+    return [];
+  });
+  let offset = 0;
+  const draw = loader(refusal, async (signal) => {
+    const before = input.value;
+    const { found: [first] } = await search({ user: "", n: 1, offset }, signal);
+    if (first && input.value === before) choose(input.value = first.id);
+    offset = Math.floor(Math.random() * job.data.rows);
+    return [];
+  });
+  /** @type {HTMLInputElement} */
+  const input = html("input", {
     name: "user",
     list: "users",
-    required: true,
-    placeholder: "User id",
-    "aria-label": "User id",
     autocomplete: "off",
+    input: throttled(suggest, TYPING_MILLISECONDS),
+    change: () => input.value && choose(input.value),
   });
-  const [users, answer] = [
-    html("datalist", { id: "users" }),
-    html("div", { class: "stack", id: "recommended", "aria-live": "polite" }),
-  ];
-  const form = html("form", { class: "row" }, user, users, html("button", {}, "Recommend"));
-  form.onsubmit = (event) => {
-    event.preventDefault();
-    recommend();
-  };
-  let latest = 0;
-
-  async function recommend() {
-    const turn = ++latest;
-    // In a full matrix a user has seen everything.
-    const isFull = job.data.entries === job.data.rows * job.data.columns;
-    const explain = job.spec.task === "recommendation";
-    const attributes = explain && Boolean(job.data.column_features);
-    const body = { user: user.value, n: 8, include_seen: isFull, explain, attributes };
-    const parts = await ask("POST", `v1/models/${job.id}/recommend`, { body, signal }).then(
-      (list) => shown(list, explain ? withReasons : withIntervals),
-      (error) => [failure(error)],
-    );
-    if (turn === latest) fill(answer, ...parts);
-  }
-
-  firstUsers(job, signal).then(
-    (ids) => {
-      fill(users, ...ids.map((value) => html("option", { value })));
-      if (user.value || !ids.length) return;
-      user.value = ids[0];
-      recommend();
-    },
-    (error) => fill(answer, failure(error)),
-  );
-  return card("Recommendations", form, answer);
+  const another = html("button", { type: "button", click: draw }, "Random");
+  draw();
+  const row = html("div", { class: "row entry" }, field(`User, of ${count(job.data.rows)}`, input), another);
+  return html("div", { class: "stack" }, row, users, refusal);
 }
 
 /**
- * Reads only the start of the ids, of which there can be millions.
- * @param {Job} job
- * @param {AbortSignal} signal
+ * What a user gave an item.
+ * @param {Catalogue} catalogue
+ * @param {number | undefined} value
+ * @returns {Child[]}
  */
-async function firstUsers(job, signal) {
-  const wanted = Math.min(SUGGESTIONS, job.data.rows);
-  let head = "";
-  for await (const text of stream(`v1/models/${job.id}/ids`, { signal })) {
-    head += text;
-    // The first string is the key, "rows".
-    const strings = head.match(/"(?:[^"\\]|\\.)*"/g) ?? [];
-    if (strings.length > wanted + 1) return strings.slice(1, wanted + 1).map((id) => String(JSON.parse(id)));
+function given({ job, outline }, value) {
+  if (value === undefined) return [];
+  if (job.data.feedback === "ratings") {
+    const [low, high] = outline.rating_scale ?? [];
+    const hasScale = low !== undefined && high !== undefined && low < high;
+    return [html("span", {}, plain(value)), hasScale && gauge(0, (value - low) / (high - low))];
   }
-  return [];
+  const words = job.data.feedback === "events" ? `weight ${plain(value)}` : `× ${plain(value)}`;
+  return [(value !== 1 || job.data.feedback !== "clicks") && html("small", {}, value < 0 ? "disliked" : words)];
 }
 
-/** @typedef {{ heads: string[], cells: (item: Recommended) => Node[] }} Columns */
-
 /**
+ * @param {Catalogue} catalogue
  * @param {Recommendations} answer
- * @param {(items: Recommended[]) => Columns} columns
+ * @param {AbortSignal} signal
+ * @returns {Promise<Child[]>}
  */
-function shown({ items, known, note }, columns) {
-  const { heads, cells } = columns(items);
-  const head = html("tr", {}, ...["Item", ...heads].map((name) => html("th", { scope: "col" }, name)));
-  const rows = items.map((item) => html("tr", {}, html("th", { scope: "row" }, title(item)), ...cells(item)));
+async function shown(catalogue, { items, known, note }, signal) {
+  const causes = [...new Set(items.flatMap(({ because = [] }) => because))];
+  /** @type {Partial<Findings>} */
+  const { found = [] } = causes.length ? await catalogue.items("search", { items: causes }, signal) : {};
+  const titles = new Map(found.map((item) => [item.id, catalogue.title(item)]));
+  const figures = predictions(catalogue, items);
+  const lines = items.map(({ item: id, attributes, because = [] }, at) => {
+    const reasons = `Because of ${because.map((cause) => titles.get(cause) ?? cause).join(" · ")}`;
+    const remark = because.length > 0 && html("small", { class: "because", title: reasons }, reasons);
+    return catalogue.line({ id, attributes }, figures[at], remark);
+  });
+  const isCautious = note && items.some(({ score }, at) => score > items[at - 1]?.score);
   return [
     !known && notice("warning", "The model has not seen this user, so this is the list for an average one."),
-    rows.length
-      ? html("table", {}, html("thead", {}, head), html("tbody", {}, ...rows))
-      : html("p", { class: "empty" }, "This user has seen every item."),
-    items.some(({ score }, at) => score > items[at - 1]?.score) &&
-    html("small", {}, "Items with few ratings are ranked with caution."),
-    note && html("small", {}, note.replaceAll("`", "")),
+    lines.length ? html("ol", { class: "items" }, ...lines) : empty("No unseen item passes the filters."),
+    isCautious && html("small", {}, "Items with few ratings are ranked with caution."),
+    note && html("small", {}, ...message(note)),
   ];
 }
 
-/** @param {Recommended} item */
-function title({ item, attributes = {} }) {
-  const field = Object.keys(attributes).find((name) => /title|name|description/i.test(name));
-  return String((field && attributes[field]) ?? item);
-}
-
 /**
- * @param {number} value
- * @param {number} std
- */
-const estimate = (value, std) => html("td", {}, figure(value), html("small", {}, ` ± ${figure(REACH * std, 2)}`));
-
-/**
+ * Each item's predicted value with its interval, both within the rating scale. Clicks have only a score.
+ * @param {Catalogue} catalogue
  * @param {Recommended[]} items
- * @returns {Columns}
+ * @returns {Child[][]}
  */
-function withReasons(items) {
-  return {
-    heads: [items[0]?.rating === undefined ? "Score" : "Predicted rating", "Because of"],
-    cells: ({ score, std, rating, because = [] }) => [
-      rating === undefined ? html("td", {}, figure(score)) : estimate(rating, std),
-      html("td", {}, html("small", { class: "because" }, because.join(", "))),
-    ],
-  };
-}
-
-/**
- * @param {Recommended[]} items
- * @returns {Columns}
- */
-function withIntervals(items) {
-  const low = Math.min(...items.map(({ score, std }) => score - REACH * std));
-  const span = Math.max(...items.map(({ score, std }) => score + REACH * std)) - low || 1;
-  return {
-    heads: ["Score", "90 % interval"],
-    cells({ score, std }) {
-      const interval = html("span", { class: "interval" });
-      interval.style.marginLeft = `${(100 * (score - REACH * std - low)) / span}%`;
-      interval.style.width = `${(200 * REACH * std) / span}%`;
-      return [estimate(score, std), html("td", {}, interval)];
-    },
-  };
+function predictions({ job, outline }, items) {
+  if (makesLists(job) && items[0]?.rating === undefined) {
+    return items.map(({ score }) => [html("span", {}, score.toFixed(2))]);
+  }
+  const [least, most] = outline.rating_scale ?? [-Infinity, Infinity];
+  const clip = (/** @type {number} */ value) => Math.min(most, Math.max(least, value));
+  const spans = items.map(({ score, rating, std }) =>
+    [-REACH, REACH, 0].map((reach) => clip(clip(rating ?? score) + reach * std))
+  );
+  const [low, high] = outline.rating_scale ?? [Math.min(...spans.flat()), Math.max(...spans.flat())];
+  const share = (/** @type {number} */ value) => (value - low) / (high - low || 1);
+  return spans.map(([from, to, value]) => [
+    html("span", { class: "value", title: `90 % interval: ${figure(from)} to ${figure(to)}` }, figure(value)),
+    gauge(share(from), share(to), share(value)),
+  ]);
 }

@@ -1,112 +1,14 @@
 // The form for a new job.
 
 import { submit } from "./api.js";
-import { card, failure, field, fill, html, notice, number, select } from "./dom.js";
-import { bytes, CHANNELS, percent, PRIORS, rememberTitle } from "./format.js";
+import { card, failure, fill, html, notice, outlet } from "./dom.js";
+import { bytes, percent, rememberTitle } from "./format.js";
 import { refreshList } from "./list.js";
-import { sampleBinary, sampleShop } from "./samples.js";
+import { formOf, gather, options } from "./options.js";
+import { Previewer } from "./preview.js";
+import { SAMPLES } from "./samples.js";
 
-const TASKS = {
-  completion: "Predict ratings or missing values",
-  recommendation: "Recommend items, from any log",
-  implicit: "Rank items from clicks or counts",
-  factorization: "Recover the factors",
-  clustering: "Sort the rows into groups",
-};
-
-/**
- * The first choice is the service's default. It is not sent, so that a JSON file can bring its own.
- * @param {string} name
- * @param {Record<string, string>} choices
- */
-function preset(name, choices) {
-  const control = select(name, choices);
-  control.options[0].value = "";
-  return control;
-}
-
-/**
- * A choice that is otherwise made from the file's content.
- * @param {string} name
- * @param {Record<string, string>} choices
- */
-const optional = (name, choices) => preset(name, { automatic: "Automatic", ...choices });
-
-/** @param {string} name */
-const word = (name) => html("input", { name, placeholder: "Automatic", autocomplete: "off" });
-
-/** @param {string} name */
-const file = (name) => html("input", { name, type: "file" });
-
-/**
- * @param {string} summary
- * @param {Node[]} fields
- */
-const more = (summary, ...fields) =>
-  html("details", {}, html("summary", {}, summary), html("div", { class: "fields" }, ...fields));
-
-function options() {
-  return [
-    html(
-      "div",
-      { class: "fields" },
-      field("Task", preset("task", TASKS)),
-      field("Rank", number("rank", { min: 1, max: 512, placeholder: "Chosen from the data" })),
-      field("Publish as", html("input", { name: "publish_as", placeholder: "No name", autocomplete: "off" })),
-    ),
-    more(
-      "Priors and channel",
-      field("Prior on U (rows)", preset("u_prior", PRIORS)),
-      field("Prior on V (columns)", preset("v_prior", PRIORS)),
-      field("Channel", preset("channel", { ...CHANNELS, ordinal: "Ordinal" })),
-      field("Noise variance", number("noise_variance", { min: 0, step: "any", placeholder: "Learned" })),
-    ),
-    more(
-      "Features and validation",
-      field("Row (user) features", file("row_features")),
-      field("Column (item) features", file("column_features")),
-      field("Validation entries", file("validation")),
-      field("Truth: the noiseless matrix", file("truth")),
-    ),
-    more(
-      "How to read the file",
-      field(
-        "Layout",
-        optional("layout", {
-          triples: "Triples: an entry on each line",
-          grid: "Grid: a row on each line",
-          edges: "Edges of a graph",
-        }),
-      ),
-      field("Header", optional("header", { true: "Yes", false: "No" })),
-      field("Decimal mark", optional("decimal", { ".": "Point", ",": "Comma" })),
-      field("Row field", word("row_field")),
-      field("Column field", word("column_field")),
-      field("Value field", word("value_field")),
-      field("Time field", word("time_field")),
-      field("Event field", word("event_field")),
-      field("Delimiter", word("delimiter")),
-      field("Encoding", word("encoding")),
-      field(
-        "Duplicates",
-        optional("duplicates", { last: "Keep the last", mean: "Average", sum: "Add up", reject: "Refuse" }),
-      ),
-    ),
-  ];
-}
-
-/** @param {HTMLFormElement} form */
-function gather(form) {
-  /** @type {import("./samples.js").Submission} */
-  const { files, spec } = { files: {}, spec: {} };
-  for (const [name, value] of new FormData(form)) {
-    if (value instanceof File) Object.assign(files, value.name && { [name]: value });
-    else if (value && name === "rank") spec.rank = Number(value);
-    else if (value && name === "noise_variance") spec.channel = { type: spec.channel ?? "gaussian", [name]: +value };
-    else if (value) spec[name] = name === "header" ? value === "true" : value;
-  }
-  return { files, spec };
-}
+/** @typedef {import("./options.js").Submission} Submission */
 
 function dropZone() {
   const input = html("input", { type: "file", name: "data", required: true, change: showChoice });
@@ -122,11 +24,12 @@ function dropZone() {
     const first = new DataTransfer();
     first.items.add(dataTransfer.files[0]);
     input.files = first.files;
-    showChoice();
+    input.dispatchEvent(new Event("change", { bubbles: true }));
   }
 
   function showChoice() {
     const chosen = input.files?.[0];
+    zone.classList.toggle("chosen", Boolean(chosen));
     fill(name, chosen?.name ?? "Drop a file here, or choose one");
     fill(hint, chosen ? bytes(chosen.size) : "CSV, TSV, JSON, Parquet, NumPy, SciPy or Matrix Market, as you have it");
   }
@@ -143,47 +46,44 @@ function dropZone() {
  */
 export function showUpload(view, mayWrite, mostBytes, signal) {
   const state = html("div", { class: "stack", "aria-live": "polite" });
+  const understood = outlet("preview");
   const controls = html(
     "fieldset",
     { class: "stack", disabled: !mayWrite },
     dropZone(),
+    understood,
     ...options(),
-    html(
-      "div",
-      { class: "row" },
-      html("button", { class: "primary" }, "Fit"),
-      html(
-        "div",
-        { class: "row push" },
-        html("span", { class: "muted" }, "No file at hand?"),
-        html("button", { type: "button", click: () => send(sampleShop()) }, "Try recommendations"),
-        html("button", { type: "button", click: () => send(sampleBinary()) }, "Try binary factors"),
-      ),
-    ),
+    html("div", { class: "row" }, html("button", { class: "primary" }, "Fit")),
   );
   const form = html("form", { class: "stack" }, controls, state);
+  const previewer = new Previewer(form, understood, signal);
   form.onsubmit = (event) => {
     event.preventDefault();
-    send(gather(form));
+    const submission = gather(form);
+    send(submission, previewer.suggestion(submission));
   };
+  const samples = SAMPLES.map(({ label, about, make }) =>
+    html("button", { class: "sample", click: () => send(make()) }, html("b", {}, label), html("small", {}, about))
+  );
+  const tries = html("fieldset", { class: "samples", disabled: !mayWrite }, ...samples);
 
-  /** @param {import("./samples.js").Submission} submission */
-  async function send({ files, spec }) {
-    const body = new FormData();
-    body.append("spec", JSON.stringify(spec));
-    Object.entries(files).forEach(([name, content]) => body.append(name, content));
+  /**
+   * @param {Submission} submission
+   * @param {Promise<string | undefined>} [task] The one to use unless the submission has its own.
+   */
+  async function send({ files, spec }, task) {
     const size = Object.values(files).reduce((sum, content) => sum + content.size, 0);
     const [bar, label] = [
       html("progress", { "aria-label": "Upload" }),
       html("small", { "aria-hidden": "true" }, "Sending"),
     ];
     fill(state, bar, label);
-    controls.disabled = true;
+    controls.disabled = tries.disabled = true;
     try {
       if (size > mostBytes) {
         throw new Error(`The upload is ${bytes(size)}, and this service's \`--max-upload\` is ${bytes(mostBytes)}.`);
       }
-      const job = await submit(body, (share) => {
+      const job = await submit(formOf({ files, spec: { task: await task, ...spec } }), (share) => {
         bar.value = share;
         fill(label, share < 1 ? `Sending, ${percent(share)}` : "Reading the file");
       });
@@ -192,7 +92,8 @@ export function showUpload(view, mayWrite, mostBytes, signal) {
       else location.hash = `#/jobs/${job.id}`;
     } catch (error) {
       fill(state, failure(error));
-      controls.disabled = false;
+      understood.querySelector(".error")?.remove();
+      controls.disabled = tries.disabled = false;
       // The message names an option that the form may be hiding.
       const named = [...state.querySelectorAll("code")].map((code) => form.elements.namedItem(code.textContent ?? ""));
       const control = named.find((control) => control instanceof HTMLElement);
@@ -213,5 +114,6 @@ export function showUpload(view, mayWrite, mostBytes, signal) {
     ),
     !mayWrite && notice("warning", "This key is read-only. It can look at jobs and models, but not submit any."),
     card("Data", form),
+    card("No file at hand?", tries),
   );
 }

@@ -1,0 +1,76 @@
+// What a job is judged by, and how it stands against its baseline.
+
+import { figure, wholePercent } from "./format.js";
+
+export const MEASURES = {
+  ndcg: { label: "NDCG@10", isError: false },
+  rmse: { label: "RMSE", isError: true },
+  nrmse: { label: "NRMSE", isError: true },
+};
+
+/** @param {Job} job */
+export const makesLists = ({ spec }) => ["implicit", "recommendation"].includes(spec.task);
+
+/**
+ * Its own first. A plain product of factors is judged by NRMSE, which state evolution predicts.
+ * @param {Job} job
+ * @returns {Measure[]}
+ */
+export function measuresOf(job) {
+  if (makesLists(job)) return job.data.feedback === "ratings" ? ["ndcg", "rmse"] : ["ndcg"];
+  return [job.spec.biases || job.spec.ordered || job.result?.table ? "rmse" : "nrmse"];
+}
+
+/**
+ * @param {Job} job
+ * @param {Measure} measure
+ */
+export const scoreOf = (job, measure) => job.result?.[measure];
+
+/**
+ * @param {Job} job
+ * @param {Measure} measure
+ */
+export function baselineOf({ result }, measure) {
+  if (measure !== "nrmse") return result?.baseline?.[measure];
+  const rmse = result?.baseline?.rmse;
+  return result?.rmse && rmse !== undefined ? (rmse * result.nrmse) / result.rmse : undefined;
+}
+
+/**
+ * An iteration's value, if it has one.
+ * @param {Job} job
+ * @param {Measure} measure
+ * @param {Progress} progress
+ */
+export function valueAt(job, measure, progress) {
+  const { result } = job;
+  // The events of earlier releases have only the NRMSE, which is in proportion.
+  const isImplied = measure === "rmse" && !makesLists(job) && result?.nrmse;
+  return progress[measure] ?? (isImplied ? (progress.nrmse * result.rmse) / result.nrmse : undefined);
+}
+
+/**
+ * The job's own measure with its score, such as “RMSE 0.874”.
+ * @param {Job} job
+ */
+export function verdict(job) {
+  const [measure] = measuresOf(job);
+  const score = scoreOf(job, measure);
+  return score === undefined ? "not scored" : `${MEASURES[measure].label} ${figure(score)}`;
+}
+
+/**
+ * How far the model is from its baseline, in words.
+ * @param {Job} job
+ */
+export function gain(job) {
+  const [measure] = measuresOf(job);
+  const [score, baseline] = [scoreOf(job, measure), baselineOf(job, measure)];
+  if (score === undefined || !baseline) return undefined;
+  const change = score / baseline - 1;
+  if (Math.abs(change) < 0.005) return "the model is no better";
+  if (change >= 1) return `the model has ${(score / baseline).toFixed(1)}× this`;
+  const isBetter = change < 0 === MEASURES[measure].isError;
+  return `the model is ${wholePercent(Math.abs(change))} ${isBetter ? "better" : "worse"}`;
+}
