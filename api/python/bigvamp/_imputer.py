@@ -1,0 +1,93 @@
+"""The table model as a scikit-learn transformer."""
+
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
+from sklearn.utils import check_random_state
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from . import _frames, _local
+
+_SEEDS = 2**31
+
+
+class Imputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  # type: ignore[misc]
+    """Fills missing values from the other values of their row.
+
+    A frame's columns of text are categories, and are filled too. Every column is kept: one of numbers that was empty
+    in `fit` is filled with 0. The result is an array, unless `set_output` asks for a frame.
+
+    Args:
+        ordered: `"rows"` if the rows are steps in time.
+        sample_posterior: Whether a hole gets a random, plausible value in place of the best guess.
+        random_state: Seeds those draws. Without them, the result is the same every time.
+        verbose: Whether to show progress.
+
+    Attributes:
+        model_: The `Model`. Its `result["table"]` has each column's error beside a baseline's.
+    """
+
+    def __init__(
+        self,
+        *,
+        ordered: Literal["rows"] | None = None,
+        sample_posterior: bool = False,
+        random_state: int | np.random.RandomState | None = None,
+        verbose: bool = False,
+    ):
+        self.ordered = ordered
+        self.sample_posterior = sample_posterior
+        self.random_state = random_state
+        self.verbose = verbose
+
+    def fit(self, X: Any, y: object = None) -> "Imputer":
+        table = self._checked(X, is_fitting=True)
+        self.model_ = _local.fit(
+            table, layout="grid", row_labels=False, table=True, ordered=self.ordered, progress=bool(self.verbose)
+        )
+        self._empty = np.asarray(pd.isna(table).all(axis=0))
+        return self
+
+    def transform(self, X: Any) -> NDArray[Any]:
+        check_is_fitted(self)
+        table = self._checked(X, is_fitting=False)
+        if np.asarray(pd.isna(table))[:, ~self._empty].any():
+            draw = (
+                {"draw": 0, "seed": check_random_state(self.random_state).randint(_SEEDS)}
+                if self.sample_posterior
+                else {}
+            )
+            table = self.model_.fill(table, **draw)
+        filled = np.array(table)
+        filled[np.asarray(pd.isna(filled)) & self._empty] = 0
+        return filled
+
+    def _checked(self, X: Any, is_fitting: bool) -> Any:
+        """An array of floats, or a pandas frame if the fit had text."""
+        if _frames.library_of(X) == "polars":
+            X = X.to_pandas()
+        if is_fitting:
+            self._columns = X.columns if isinstance(X, pd.DataFrame) and _has_text(X) else None
+        if self._columns is None:
+            floats = [np.float64, np.float32]
+            return validate_data(self, X, reset=is_fitting, dtype=floats, ensure_all_finite="allow-nan")
+        validate_data(self, X, reset=is_fitting, skip_check_array=True)
+        return pd.DataFrame(X).set_axis(self._columns, axis=1).reset_index(drop=True).infer_objects()
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = True
+        tags.transformer_tags.preserves_dtype = ["float64", "float32"]
+        tags.non_deterministic = self.sample_posterior
+        return tags
+
+
+def _has_text(frame: Any) -> bool:
+    def is_text(column: Any) -> bool:
+        values = column.cat.categories if column.dtype == "category" else column
+        return bool(pd.api.types.infer_dtype(values) == "string")
+
+    return any(is_text(column) for _, column in frame.items())
