@@ -56,4 +56,7 @@ pub use model::{
     Axis, Event, Model, Prediction, Query, QueryError, Recommendations, Recommended, Similar, Subject, fit,
 };
 pub use prior::{Estimator, Prior};
-pub use solver::{Algorithm, Baseline, Basis, FitError, Observer, Options, Progress, Stage, StopReason, Summary, Task};
+pub use solver::{
+    Algorithm, Baseline, Basis, ColumnKind, ColumnSummary, FitError, Observer, Options, Progress, Scale, Stage,
+    StopReason, Summary, TableReason, TableSummary, Task,
+};

@@ -5,6 +5,7 @@ mod backup;
 mod demo;
 mod failure;
 mod feasibility;
+mod fill;
 mod fit;
 mod input;
 mod machine;
@@ -34,6 +35,8 @@ enum Command {
     Serve(Box<serve::Arguments>),
     /// Fit a model to a file, here or on a server.
     Fit(Box<fit::Arguments>),
+    /// Fill the holes of a table or a series, and write it to standard output.
+    Fill(Box<fill::Arguments>),
     /// Predict the entries that a file lists, from a saved model.
     Predict(ask::PredictArguments),
     /// Recommend items, from a saved model.
@@ -62,6 +65,7 @@ pub fn run_command_line() -> ExitCode {
     match Arguments::parse().command {
         Command::Serve(arguments) => exit_code(serve::run(*arguments)),
         Command::Fit(arguments) => fit::run(&arguments),
+        Command::Fill(arguments) => failure::exit_code(fill::run(&arguments)),
         Command::Predict(arguments) => failure::exit_code(ask::predict(arguments)),
         Command::Recommend(arguments) => failure::exit_code(ask::recommend(&arguments)),
         Command::Similar(arguments) => failure::exit_code(ask::similar(&arguments)),

@@ -3,6 +3,7 @@
 mod arrays;
 mod lists;
 mod predictions;
+mod table;
 
 use std::ops::Range;
 use std::sync::Arc;
@@ -12,6 +13,7 @@ use serde::Serialize;
 pub(crate) use arrays::{FactorsFormat, MatrixFormat, factors, matrix};
 pub(crate) use lists::{LabelsFormat, RecommendationsFormat, ids, labels, recommendations};
 pub(crate) use predictions::predictions;
+pub(crate) use table::table;
 
 use crate::ingest::Ids;
 use crate::model::{Axis, Model};

@@ -2,7 +2,8 @@
 
 use super::log::Events;
 use super::parsed::{Cells, Parsed};
-use super::{DataReport, Dataset, Ids, Limits, ReadError};
+use super::table::category_of;
+use super::{Attribute, DataReport, Dataset, Ids, Limits, ReadError};
 use crate::matrix::Triples;
 
 /// The earlier entries and then the new ones. Every earlier id keeps its position.
@@ -14,6 +15,8 @@ pub(super) fn joined(
 ) -> Result<Parsed, ReadError> {
     let Dataset { observations, times, mut row_ids, mut column_ids, report: earlier, .. } = earlier;
     report.earlier_entries = Some(earlier.entries);
+    let new_categories = std::mem::replace(&mut report.categories, earlier.categories.clone());
+    report.categories.extend(new_categories.into_iter().filter(|name| !earlier.categories.contains(name)));
     for (kind, weight) in earlier.event_weights.into_iter().flatten() {
         report.event_weights.get_or_insert_default().entry(kind).or_insert(weight);
     }
@@ -40,6 +43,10 @@ pub(super) fn joined(
     }
     lines.weights.iter_mut().for_each(|weights| weights.resize(total, 1.0));
 
+    let sources = || row_ids.iter().map(|id| new.row_ids.find(&id));
+    let moved = |category: Attribute| category_of(category.name.clone(), sources().map(|row| category.text(row?)));
+    let categories = new.categories.into_iter().map(moved).collect();
+
     // Where only one part has times, the new entries are the later ones.
     let seconds = (times.is_some() || new.events.seconds.is_some()).then(|| {
         let mut seconds: Vec<f64> =
@@ -50,7 +57,13 @@ pub(super) fn joined(
         seconds.resize(total, latest + step);
         seconds
     });
-    Ok(Parsed { cells: Cells::List(lines), events: Events { seconds, ..Events::default() }, row_ids, column_ids })
+    Ok(Parsed {
+        cells: Cells::List(lines),
+        events: Events { seconds, ..Events::default() },
+        categories,
+        row_ids,
+        column_ids,
+    })
 }
 
 fn append(positions: &mut Vec<u32>, added: &[u32], from: &Ids, to: &mut Ids) {

@@ -13,7 +13,7 @@ pub(super) fn is_likely(report: &DataReport) -> bool {
 
 /// Gives rows and columns the same ids, and every edge both directions.
 pub(super) fn undirected(parsed: Parsed, limits: &Limits, report: &mut DataReport) -> Result<Parsed, ReadError> {
-    let Parsed { cells: Cells::List(mut edges), row_ids: mut ids, column_ids, events } = parsed else {
+    let Parsed { cells: Cells::List(mut edges), row_ids: mut ids, column_ids, events, .. } = parsed else {
         return Err(ReadError::Invalid("the file is a whole matrix, not a list of edges; leave out `layout`".into()));
     };
     let nodes: Vec<u32> = column_ids.iter().map(|id| ids.intern(&id)).collect();
@@ -31,5 +31,5 @@ pub(super) fn undirected(parsed: Parsed, limits: &Limits, report: &mut DataRepor
         }
     }
     report.layout = Some(Layout::Edges);
-    Ok(Parsed { cells: Cells::List(edges), events, row_ids: ids.clone(), column_ids: ids })
+    Ok(Parsed { cells: Cells::List(edges), events, categories: Vec::new(), row_ids: ids.clone(), column_ids: ids })
 }

@@ -28,7 +28,7 @@ impl Default for Limits {
 }
 
 impl Limits {
-    pub(super) fn check_memory(&self, bytes: u64) -> Result<(), ReadError> {
+    pub(crate) fn check_memory(&self, bytes: u64) -> Result<(), ReadError> {
         if bytes <= self.max_memory {
             return Ok(());
         }

@@ -26,6 +26,7 @@ mod parquet;
 mod parsed;
 mod read;
 mod report;
+mod sheet;
 mod source;
 mod stored;
 mod suggestion;
@@ -33,6 +34,7 @@ mod table;
 #[cfg(test)]
 mod tests;
 mod text;
+mod timeline;
 
 use crate::solver::Task;
 pub use dataset::Dataset;
@@ -49,4 +51,6 @@ pub use options::{Field, Format, Layout, ReadOptions, Sources};
 pub(crate) use pairs::{Fitted, Pairs, PairsOptions};
 pub(crate) use read::{envelope, format_of, read};
 pub use report::{DataReport, FeaturesReport, FieldsReport, TargetsReport};
+pub(crate) use sheet::{Document, Filling, Placed, Vocabulary};
 pub(crate) use suggestion::Suggestion;
+pub(crate) use timeline::{Clock, Timeline};

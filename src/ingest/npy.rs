@@ -19,10 +19,10 @@ const CHUNK_ITEMS: usize = 1 << 13;
 pub(super) struct Npy<R> {
     input: R,
     pub shape: Vec<u64>,
-    is_fortran: bool,
+    pub is_fortran: bool,
     /// NumPy's letter for the kind of item, and the size that follows it.
-    kind: (char, usize),
-    is_big_endian: bool,
+    pub kind: (char, usize),
+    pub is_big_endian: bool,
 }
 
 impl<R: Read> Npy<R> {

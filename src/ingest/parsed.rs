@@ -6,7 +6,7 @@ use ndarray::Array2;
 use rayon::prelude::*;
 
 use super::log::Events;
-use super::{DataReport, Dataset, Format, Ids, Limits, ReadError};
+use super::{Attribute, DataReport, Dataset, Format, Ids, Limits, ReadError};
 use crate::matrix::{Duplicates, Observations, Sparse, Targets, Triples};
 
 #[derive(Debug)]
@@ -49,6 +49,8 @@ impl Cells {
 pub(super) struct Parsed {
     pub cells: Cells,
     pub events: Events,
+    /// Of a grid's rows.
+    pub categories: Vec<Attribute>,
     pub row_ids: Ids,
     pub column_ids: Ids,
 }
@@ -56,7 +58,13 @@ pub(super) struct Parsed {
 impl Parsed {
     /// Cells whose ids are their positions.
     pub fn numbered(cells: Cells, (rows, columns): (usize, usize)) -> Self {
-        Self { cells, events: Events::default(), row_ids: Ids::numbered(rows), column_ids: Ids::numbered(columns) }
+        Self {
+            cells,
+            events: Events::default(),
+            categories: Vec::new(),
+            row_ids: Ids::numbered(rows),
+            column_ids: Ids::numbered(columns),
+        }
     }
 
     /// Drops the lines of a list whose value is void, and returns how many there were.
@@ -89,7 +97,7 @@ impl Parsed {
 
     pub fn into_dataset(self, rule: Duplicates, mut report: DataReport, limits: &Limits) -> Result<Dataset, ReadError> {
         let began = Instant::now();
-        let Self { cells, row_ids, column_ids, .. } = self;
+        let Self { cells, categories, row_ids, column_ids, .. } = self;
         let observations = match cells {
             Cells::Grid(values) => {
                 let count = |part: &[f32]| part.iter().map(|value| u32::from(value.is_nan())).sum::<u32>() as usize;
@@ -117,7 +125,10 @@ impl Parsed {
                 entries.into()
             }
         };
-        Dataset::checked(observations, [row_ids, column_ids], report, began)
+        Ok(Dataset {
+            row_attributes: categories,
+            ..Dataset::checked(observations, [row_ids, column_ids], report, began)?
+        })
     }
 
     /// The entries, at the positions that their ids have in a dataset.

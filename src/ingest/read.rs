@@ -8,7 +8,7 @@ use super::features::Description;
 use super::npy::Npy;
 use super::parsed::Parsed;
 use super::source::Source;
-use super::table::MatrixSink;
+use super::table::{MatrixSink, merge_categories};
 use super::{
     DataReport, Dataset, Features, FeaturesReport, Format, Layout, Limits, ReadError, ReadOptions, Request, Sources,
     TargetsReport, Task,
@@ -53,7 +53,9 @@ pub(crate) fn read(
     // The other files get the memory that the entries leave.
     let max_memory = limits.max_memory.saturating_sub(2 * size_of_val(dataset.observations.values()) as u64);
     let limits = &Limits { max_memory, ..*limits };
+    let categories = std::mem::take(&mut dataset.row_attributes);
     dataset = add_features(dataset, sources, descriptions, limits)?;
+    merge_categories(categories, dataset.row_ids.len(), &mut dataset.row_attributes);
     let request = Request { limits, ..request };
     if let Some(path) = &sources.validation {
         let (targets, report) =

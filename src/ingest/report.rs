@@ -45,6 +45,12 @@ pub struct DataReport {
     pub header: Option<bool>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub row_labels: Option<bool>,
+    /// A grid's columns of text with a few recurring values, which help to predict and are filled.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub categories: Vec<String>,
+    /// Its other columns of text, dates and ids, which the model does not use.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub carried: Vec<String>,
     /// For triples: the field that each part came from.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub fields: Option<FieldsReport>,

@@ -7,6 +7,9 @@ use crate::ingest::Dataset;
 /// The newest generation that this release runs.
 pub(super) const NEWEST: u8 = 2;
 
+/// The first generation that tells a table from ratings.
+pub(super) const TABLES: u8 = 2;
+
 /// What the workers of an earlier generation know, beyond what those before them do.
 struct Knowledge {
     tasks: &'static str,

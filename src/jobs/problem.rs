@@ -53,6 +53,7 @@ codes! {
     WorkerLost           "worker_lost"            500 "The job's workers kept stopping",
     Unavailable          "unavailable"            503 "The service cannot answer now",
     StorageFull          "storage_full"           507 "The disk is full",
+    NoTable              "no_table"               409 "The model is not a table's",
 }
 
 impl Code {

@@ -59,10 +59,12 @@ impl Jobs {
             let suits = |model: &Model| spec.warm_start.is_some() || model.check_start(&dataset, &spec.options).is_ok();
             let (warm_start, earlier) = earlier.filter(|(_, model)| suits(model)).unzip();
             let memory_bytes = jobs.check_fit(&dataset, &spec.options, earlier.as_deref())?;
-            Ok((json!(Overview::of(&dataset)).to_string(), dataset, memory_bytes, warm_start))
+            // An earlier worker would fit a table as if it held ratings.
+            let is_table = model::is_table(&dataset, &spec.options, earlier.as_deref());
+            Ok((json!(Overview::of(&dataset)).to_string(), dataset, memory_bytes, warm_start, is_table))
         };
-        let (data, dataset, memory_bytes, warm_start) = self.on_parser(self.settings.threads, check).await?;
-        let generation = generation::of(&stored_spec, &dataset);
+        let (data, dataset, memory_bytes, warm_start, is_table) = self.on_parser(self.settings.threads, check).await?;
+        let generation = generation::of(&stored_spec, &dataset).max(if is_table { generation::TABLES } else { 0 });
 
         let id = Uuid::now_v7();
         let dataset = self.blobs.write(Blob::Upload(id), |file| dataset.write_to(file).map(|()| dataset)).await?;
@@ -95,7 +97,7 @@ impl Jobs {
     ) -> Result<u64, Problem> {
         let report = dataset.report();
         let peak = |options: &Options| model::peak_bytes(report.rows, report.columns, report.entries, options);
-        let mut needed = peak(options);
+        let mut needed = peak(options).max(model::table_bytes(dataset, options, earlier));
         if let Some(earlier) = earlier {
             earlier.check_start(dataset, options)?;
             // Left out, the rank can be the earlier model's, however high that is.

@@ -5,6 +5,7 @@ use std::time::Instant;
 use ndarray::Axis as Dimension;
 
 use super::posterior::{Beliefs, Caution, Header, Link, Model, Seen};
+use super::table;
 use crate::baselines;
 use crate::ingest::{Dataset, Features, Feedback, Ids};
 use crate::matrix::{Observations, Table, Targets};
@@ -37,7 +38,9 @@ pub fn fit(
     let (started, plan) = (Instant::now(), Plan::new(options)?);
     check(&data, plan.options())?;
     warm_start.map(|earlier| earlier.check_start(&data, plan.options())).transpose()?;
-    let mut warnings = Vec::new();
+    let reading = table::reading(&data, plan.options(), warm_start);
+    let hints = [table::order_hint(&data, plan.options()), table::unused_categories(&data, reading)];
+    let mut warnings: Vec<String> = hints.into_iter().flatten().collect();
     if data.column_features.is_some() && plan.check(data.observations.values(), true).is_err() {
         data.column_features = None;
         warnings.push("This model learns nothing from `column_features`, which serve only as attributes.".into());
@@ -47,8 +50,11 @@ pub fn fit(
     }
     let (catalogue, assembly_seconds) =
         (Catalogue::new(std::mem::take(&mut data.column_attributes)), data.assembly_seconds);
-    let fit = if plan.options().task == Task::Recommendation { fit_lists } else { fit_entries };
-    let (model, mut summary) = fit(data, &plan, warm_start, started, observer)?;
+    let (model, mut summary) = match reading {
+        Some(reading) => table::fit_records(data, reading, plan.options(), started, observer),
+        None if plan.options().task == Task::Recommendation => fit_lists(data, &plan, warm_start, started, observer),
+        None => fit_entries(data, &plan, warm_start, started, observer),
+    }?;
     summary.warnings.extend(warnings);
     summary.fit_seconds = assembly_seconds + started.elapsed().as_secs_f64();
     Ok((Model { catalogue, ..model }, summary))
@@ -60,6 +66,7 @@ pub(crate) fn check(data: &Dataset, options: &Options) -> Result<(), FitError> {
     // Any rating is a choice, whatever its sign.
     let is_rated = options.task == Task::Recommendation && data.feedback() == Feedback::Ratings;
     plan.check(if is_rated { &[1.0] } else { data.observations.values() }, data.row_features.is_some())?;
+    table::check(data, options)?;
     baselines::check(plan.options(), &data.observations)
 }
 
@@ -115,11 +122,11 @@ fn fit_lists(
     Ok((Model { ranker: Some(ranker), ..model }, summary))
 }
 
-fn targets<'a>(truth: &'a Option<Targets>, validation: &'a Option<Targets>) -> Option<(Basis, &'a Targets)> {
+pub(super) fn targets<'a>(truth: &'a Option<Targets>, validation: &'a Option<Targets>) -> Option<(Basis, &'a Targets)> {
     truth.as_ref().map(|truth| (Basis::Truth, truth)).or(validation.as_ref().map(|given| (Basis::Validation, given)))
 }
 
-fn wild_values_warning(wild_values: &[WildValue], [row_ids, column_ids]: [&Ids; 2]) -> Option<String> {
+pub(super) fn wild_values_warning(wild_values: &[WildValue], [row_ids, column_ids]: [&Ids; 2]) -> Option<String> {
     const NAMED: usize = 5;
     const ID_LENGTH: usize = 60;
     let id = |ids: &Ids, position: u32| ids.name(position).chars().take(ID_LENGTH).collect::<String>();

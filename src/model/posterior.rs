@@ -5,6 +5,7 @@ use std::sync::OnceLock;
 use ndarray::Array2;
 use serde::{Deserialize, Serialize};
 
+use super::table::FittedTable;
 use crate::channel::Channel;
 use crate::ingest::Ids;
 use crate::matrix::{Sketch, Table};
@@ -24,6 +25,8 @@ pub struct Model {
     /// For `recommendation`: what orders the lists.
     pub(super) ranker: Option<Ranker>,
     pub(super) catalogue: Catalogue,
+    /// For a table or a series: what predicts and fills. The factors are then only a view of it.
+    pub(super) table: Option<FittedTable>,
     /// JSON about the job that fitted it, or nothing. No answer depends on it.
     pub(crate) record: Vec<u8>,
     /// What each column loses in a ranking, once one has needed it.
@@ -90,6 +93,7 @@ impl Model {
             pattern: None,
             noise_scales: None,
             ranker: None,
+            table: None,
             catalogue: Catalogue::default(),
             record: Vec::new(),
             penalties: OnceLock::new(),
@@ -124,7 +128,13 @@ impl Model {
         let seen = self.seen.as_ref().map_or(0, |seen| size_of_val(&seen.offsets[..]) + size_of_val(&seen.columns[..]));
         let lists =
             self.ranker.as_ref().map_or(0, Ranker::heap_bytes) + self.catalogue.heap_bytes() + self.record.len();
-        sides[0] + sides[1] + seen + lists + self.pattern.as_ref().map_or(0, |pattern| pattern.projection.heap_bytes())
+        let table = self.table.as_ref().map_or(0, FittedTable::heap_bytes);
+        sides[0]
+            + sides[1]
+            + seen
+            + lists
+            + table
+            + self.pattern.as_ref().map_or(0, |pattern| pattern.projection.heap_bytes())
     }
 
     pub(super) fn side(&self, axis: Axis) -> &Beliefs {

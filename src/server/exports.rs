@@ -34,7 +34,7 @@ pub(super) fn routes() -> OpenApiRouter<App> {
         .routes(routes!(get_labels))
 }
 
-async fn stream(
+pub(super) async fn stream(
     app: App,
     model: &str,
     content_type: &'static str,

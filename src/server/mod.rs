@@ -21,6 +21,7 @@ mod preview;
 mod routes;
 mod status;
 mod submit;
+mod tables;
 mod telemetry;
 mod versions;
 mod webhooks;

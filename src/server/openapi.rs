@@ -190,6 +190,7 @@ fn add_errors(operation: &mut Value, method: &Method, route: &str) {
         Code::JobNotFound => route.contains("{id}") || method == Method::PUT,
         Code::ModelNotFound | Code::ModelNotReady => uses_model,
         Code::NoLabels => route.ends_with("/labels"),
+        Code::NoTable => route.ends_with("/table"),
         Code::NoWebhook => route.ends_with("/webhook"),
         Code::JobInUse => method == Method::DELETE && !uses_model,
         Code::RequestTimeout | Code::InvalidData | Code::UnsupportedEncoding | Code::ServerBusy => has_body,

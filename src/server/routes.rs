@@ -14,7 +14,7 @@ use utoipa_axum::router::OpenApiRouter;
 
 use super::{
     App, Role, access, body, dashboard, events, evolution, exports, files, jobs, names, openapi, origins, predictions,
-    preview, status, submit, telemetry, versions, webhooks,
+    preview, status, submit, tables, telemetry, versions, webhooks,
 };
 use crate::jobs::{Code, Problem};
 
@@ -29,6 +29,7 @@ pub(super) fn api() -> OpenApiRouter<App> {
         .merge(names::routes())
         .merge(versions::routes())
         .merge(predictions::routes())
+        .merge(tables::routes())
         .merge(exports::routes())
         .merge(files::routes())
         .merge(evolution::routes())

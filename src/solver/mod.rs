@@ -19,6 +19,11 @@ mod state;
 
 pub use data::Axis;
 pub(crate) use data::{GivenFeatures, PatternRegression, Units, WildValue};
+pub(crate) use family::table::{
+    Analyser, Calibration, Category, Completion, Dynamics, Imputer, LEAST_TABLE_DENSITY, MOST_INDICATORS, Reading,
+    Schema, TableInput, finite, fit_table, most_factors, principal_axes, side_with_units,
+};
+pub use family::table::{ColumnKind, ColumnSummary, Scale, TableReason, TableSummary};
 pub(crate) use family::{
     Comparison, Confidence, FamilyConstants, Footprint, Handover, LearnedPrior, Moments, NewRow, Stepper, Trained,
     WarmSide, WarmStart,

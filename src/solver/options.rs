@@ -76,6 +76,12 @@ pub struct Options {
     #[schema(exclusive_minimum = 0)]
     pub timeout_seconds: Option<f64>,
     pub seed: u64,
+    /// Whether each column has its own units and noise. Left out, the data decides.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub table: Option<bool>,
+    /// The side that is steps in time. Ids that are dates or numbers give the order.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub ordered: Option<Axis>,
 }
 
 impl Default for Options {
@@ -93,6 +99,8 @@ impl Default for Options {
             tolerance: None,
             timeout_seconds: None,
             seed: 0,
+            table: None,
+            ordered: None,
         }
     }
 }

@@ -37,7 +37,8 @@ impl Plan {
     pub(super) fn family(&self) -> Box<dyn Family + '_> {
         let (options, task) = (&self.options, self.options.task);
         match self.constants {
-            FamilyConstants::Ratings => Box::new(Ratings { options }),
+            // Only the data can tell a table, which then goes its own way from the options of ratings.
+            FamilyConstants::Ratings | FamilyConstants::Table => Box::new(Ratings { options }),
             FamilyConstants::Clicks(_) => Box::new(Clicks { options, is_blended: task == Task::Recommendation }),
             FamilyConstants::Structured => Box::new(Structured {
                 options,
@@ -117,7 +118,24 @@ impl Options {
         }
         options.biases =
             self.biases.or(Some(self.task == Task::Completion && options.needs_the_papers_model().is_none()));
+        if self.ordered.is_some() && self.table == Some(false) {
+            return refuse("ordered", "a series is a table; leave out `table`".into());
+        }
+        let asked = self.ordered.map(|_| "ordered").or((self.table == Some(true)).then_some("table"));
+        if let Some((field, what)) = asked.zip(options.rules_out_tables()) {
+            return refuse(field, format!("a table has a model of its own, which does not take {what}"));
+        }
         Ok(options)
+    }
+
+    /// Names an option that a table's model does not have, if one is set.
+    pub(crate) fn rules_out_tables(&self) -> Option<String> {
+        let others = [
+            (self.task != Task::Completion, "a `task` other than `completion`"),
+            (self.channel != Channel::default(), "a `channel`"),
+            (self.biases == Some(false), "`biases: false`"),
+        ];
+        self.needs_the_papers_model().or_else(|| others.into_iter().find(|other| other.0).map(|other| other.1.into()))
     }
 
     /// Names an option that only the paper's model has, if one is set.

@@ -3,6 +3,7 @@
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
+use super::family::table::TableSummary;
 use crate::channel::Channel;
 use crate::prior::Prior;
 
@@ -129,6 +130,9 @@ pub struct Summary {
     /// For `recommendation`: the share of the items that is in any of the lists that were scored.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub coverage: Option<f64>,
+    /// Where the data was taken as a table or a series.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub table: Option<TableSummary>,
     pub warnings: Vec<String>,
 }
 
@@ -136,7 +140,8 @@ pub struct Summary {
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize, ToSchema)]
 #[non_exhaustive]
 pub struct Baseline {
-    /// `biases` (the mean, and a bias for each row and column), `popularity`, or `zero` where neither applies.
+    /// `biases` (the mean, and a bias for each row and column), `popularity`, a table's `column means` or `row means`, a
+    /// series' `linear interpolation`, or `zero` where none applies.
     pub name: String,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub rmse: Option<f64>,

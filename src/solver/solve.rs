@@ -96,12 +96,13 @@ pub(crate) fn solve(input: Input, plan: &Plan, observer: &mut dyn Observer) -> R
         ndcg: lists.map(|[own, _]| own.ndcg),
         recall: lists.map(|[own, _]| own.recall),
         coverage: None,
+        table: None,
         warnings,
     };
     Ok(Solution { state, units, priors, pattern, noise_scales, seen: problem.data.into_pattern(), summary })
 }
 
-fn ending_warning(reason: StopReason, options: &Options) -> Option<String> {
+pub(super) fn ending_warning(reason: StopReason, options: &Options) -> Option<String> {
     let warning = match reason {
         StopReason::MaxIterations if options.tolerance != Some(0.0) => {
             "The fit had not converged at `max_iterations`; raise it."

@@ -52,12 +52,12 @@ pub(super) fn predict(arguments: PredictArguments) -> Result<(), Failure> {
     print(export::predictions(model, pairs))
 }
 
-fn warn(warning: &str) {
+pub(super) fn warn(warning: &str) {
     eprintln!("warning: {}", printable(warning));
 }
 
 /// Writes pieces that hold whole lines. A reader that has gone, like `head`, is no failure.
-fn print(pieces: impl IntoIterator<Item = Vec<u8>>) -> Result<(), Failure> {
+pub(super) fn print(pieces: impl IntoIterator<Item = Vec<u8>>) -> Result<(), Failure> {
     let mut output = io::stdout().lock();
     let is_terminal = output.is_terminal();
     let written = pieces.into_iter().try_for_each(|piece| match is_terminal {

@@ -8,10 +8,12 @@ use crate::jobs::{Problem, fields};
 /// An option, the name of its value, and its help.
 type Flag = (&'static str, &'static str, &'static str);
 
-const MODEL: [Flag; 15] = [
+const MODEL: [Flag; 17] = [
     ("task", "TASK", "recommendation, completion, implicit, factorization or clustering [default: completion]"),
     ("rank", "N", "The number of factors [default: chosen from the data]"),
     ("biases", "BOOL", "true for the ratings model, false for Y ≈ U Vᵀ [default: by task and priors]"),
+    ("table", "BOOL", "Whether each column has its own units and noise [default: recognised from the data]"),
+    ("ordered", "SIDE", "rows or columns: that side is steps in time"),
     (
         "u_prior",
         "PRIOR",
@@ -59,7 +61,7 @@ const READING: [Flag; 19] = [
 
 /// The options that were given, with their text.
 #[derive(Debug)]
-pub(super) struct JobFlags(Vec<(&'static str, String)>);
+pub(in crate::cli) struct JobFlags(Vec<(&'static str, String)>);
 
 impl JobFlags {
     pub fn fields(&self) -> Result<Map<String, Value>, Problem> {

@@ -13,7 +13,7 @@ use std::path::PathBuf;
 use std::process::ExitCode;
 
 use clap::builder::BoolishValueParser;
-use flags::JobFlags;
+pub(super) use flags::JobFlags;
 use meter::Meter;
 use output::{Folder, OutFormat};
 use serde_json::{Value, json};

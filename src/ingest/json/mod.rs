@@ -2,12 +2,14 @@
 
 mod guard;
 mod lines;
+mod rewrite;
 
 use std::fmt;
 use std::io::{self, BufReader};
 
 use guard::{Allowance, Guard};
 use lines::{AllLines, Feeder};
+pub(super) use rewrite::{read_sheet, rewrite};
 use serde::de::{self, DeserializeSeed, Deserializer, IgnoredAny, MapAccess, Visitor};
 use serde_json::error::Category;
 use serde_json::{Map, Value};

@@ -53,6 +53,10 @@ impl Moment {
         }
     }
 
+    pub fn seconds(self, is_day_first: bool) -> f64 {
+        if is_day_first { self.day_first } else { self.month_first }
+    }
+
     pub fn is_known(self) -> bool {
         !(self.month_first.is_nan() && self.day_first.is_nan())
     }

@@ -189,6 +189,12 @@ impl Entries {
         report.missing += self.missing;
         let kinds = (!self.kinds.is_empty()).then_some((self.kind_names, self.kinds));
         let events = Events { seconds: self.times.finish(&mut report.warnings), kinds, has_unread_times: false };
-        Parsed { cells: Cells::List(self.triples), events, row_ids: self.rows.ids, column_ids: self.columns.ids }
+        Parsed {
+            cells: Cells::List(self.triples),
+            events,
+            categories: Vec::new(),
+            row_ids: self.rows.ids,
+            column_ids: self.columns.ids,
+        }
     }
 }

@@ -1,6 +1,7 @@
 //! Whether a table lists entries or is the matrix itself.
 
 use super::cell::PLAIN_AMOUNTS;
+use super::measurements::{holds_measurements, numbers_the_lines};
 use super::{
     Profile, excerpt, field_label, ignored_columns, is_id_name, is_index_name, names_both_ids, without_ignored,
 };
@@ -8,6 +9,7 @@ use crate::ingest::{Layout, ReadError, Request};
 
 /// Tables of numbers that are wider than this are grids, unless their header says otherwise.
 const WIDEST_TRIPLES: usize = 5;
+const READ_AS_GRID: &str = "the table was read as a grid; set `layout` to `triples` if each line is one entry";
 
 /// The layout that the options give, or else the only one that suits the table.
 pub(crate) fn choose_layout(
@@ -35,14 +37,19 @@ pub(crate) fn choose_layout(
         }
         None if names_a_field => Ok(Layout::Triples),
         None if options.row_labels.is_some() => Ok(Layout::Grid),
+        None if !request.may_lack_values && names.is_some_and(|names| holds_measurements(names, profiles)) => {
+            if resembles_entries(profiles) {
+                warnings.push(READ_AS_GRID.into());
+            }
+            Ok(Layout::Grid)
+        }
         None if names.is_some_and(names_both_ids) => Ok(Layout::Triples),
         None if matches!(profiles, [only] if only.is_text()) => Err(ReadError::Invalid(
             "the table has a single column, of text; set `delimiter` if its lines have several cells".into(),
         )),
         None => match guess(names, profiles, request.may_lack_values, warnings) {
             Some(Layout::Grid) if resembles_entries(profiles) => {
-                warnings
-                    .push("the table was read as a grid; set `layout` to `triples` if each line is one entry".into());
+                warnings.push(READ_AS_GRID.into());
                 Ok(Layout::Grid)
             }
             Some(layout) => Ok(layout),
@@ -79,14 +86,24 @@ pub(crate) fn label_column(
         let is_word = |other: usize| names[other].parse::<f64>().is_err();
         names.len() > 1 && (0..names.len()).all(|other| is_word(other) == (other == at))
     };
+    // A few values that come again and again are a category's, or a measurement's.
+    let recurs = |at: usize| 2 * profiles[at].distinct <= profiles[at].cells && profiles.len() > 1;
+    let texts = || (0..profiles.len()).filter(|&at| profiles[at].is_text());
+    let by_text = texts().find(|&at| profiles[at].is_unique()).or_else(|| {
+        // A fault in the only column that could have the labels is reported as one.
+        texts().next().filter(|&at| texts().count() == 1 && !recurs(at) && (names.is_empty() || is_label(at)))
+    });
     let by_name = || {
         // In Parquet, pandas stores its index last.
         let last = names.len().checked_sub(1)?;
-        let is_last =
-            || !names[last].is_empty() && (is_label(last) || heads_numbers(last) && profiles[last].is_unique());
-        if is_label(0) || heads_numbers(0) { Some(0) } else { is_last().then_some(last) }
+        let is_last = || {
+            !names[last].is_empty()
+                && (is_label(last) && !recurs(last) || heads_numbers(last) && profiles[last].is_unique())
+        };
+        let is_first = is_label(0) && !recurs(0) || heads_numbers(0) || numbers_the_lines(&names[0], &profiles[0]);
+        if is_first { Some(0) } else { is_last().then_some(last) }
     };
-    let found = profiles.iter().position(Profile::is_text).or_else(by_name);
+    let found = by_text.or_else(by_name);
     if let Some(wanted) = row_labels {
         return wanted.then_some(found.unwrap_or(0));
     }

@@ -7,12 +7,14 @@ mod entries;
 mod fields;
 mod grid;
 mod layout;
+mod measurements;
 mod names;
 mod number;
 mod profile;
 mod roles;
 mod selection;
 mod sink;
+mod texts;
 
 pub(super) use cell::{Cell, excerpt};
 pub(super) use collector::Collector;
@@ -28,6 +30,7 @@ pub(super) use profile::Profile;
 pub(super) use roles::Roles;
 pub(super) use selection::{ignored_columns, without_ignored};
 pub(super) use sink::{LineSink, MatrixSink};
+pub(super) use texts::{category_of, merge_categories};
 
 /// The most columns that a table may have.
 pub(super) const MAX_WIDTH: usize = 1_000_000;

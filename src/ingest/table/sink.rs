@@ -1,9 +1,9 @@
 //! Takes a table line by line from a format whose cells have types.
 
 use super::{Cell, Collector, Decimal, Grid, MOST_LISTED, Profile, Roles, SAMPLE_CELLS, SAMPLE_LINES};
-use super::{choose_layout, excerpt, field_label, label_column, names_both_ids};
+use super::{choose_layout, excerpt, field_label, ignored_columns, names_both_ids};
 use crate::ingest::parsed::Parsed;
-use crate::ingest::{DataReport, Field, FieldsReport, Layout, ReadError, Request};
+use crate::ingest::{DataReport, Field, FieldsReport, Layout, ReadError, ReadOptions, Request};
 
 const SAMPLE_BYTES: usize = 16 << 20;
 
@@ -97,9 +97,11 @@ impl<'a> MatrixSink<'a> {
         let layout = self.declared.map_or_else(choose, Ok)?;
         self.builder = Some(if layout == Layout::Grid {
             let row_labels = self.request.options.row_labels.or(self.declared.map(|_| false));
-            let label = label_column(names, &profiles, row_labels, &mut self.report.warnings);
-            self.decimal = Decimal::choose(&sample, |at| Some(at) != label, self.request.options, self.report)?;
-            Builder::Grid(Box::new(Grid::new(names, self.width, label)?))
+            let options = ReadOptions { row_labels, ..self.request.options.clone() };
+            let grid =
+                Grid::new(names, &profiles, &ignored_columns(names, self.width, &options)?, &options, self.report)?;
+            self.decimal = Decimal::choose(&sample, |at| grid.holds_numbers(at), &options, self.report)?;
+            Builder::Grid(Box::new(grid))
         } else {
             // The fourth item of `"entries": [[row, column, value, weight]]`.
             let has_weights = self.declared.is_some() && names.is_none() && self.width == 4;

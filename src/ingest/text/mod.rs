@@ -6,6 +6,7 @@ mod dialect;
 mod header;
 mod lines;
 mod ragged;
+mod rewrite;
 mod triples;
 
 pub(super) use blocks::{Blocks, check_width};
@@ -14,10 +15,11 @@ use dialect::Sample;
 use header::{Judge, Top};
 pub(super) use lines::is_blank;
 use lines::{Delimiter, Lines, is_ornament};
+pub(super) use rewrite::Text;
 use triples::TriplesParser;
 
 use super::parsed::Parsed;
-use super::table::{Cell, Decimal, Grid, LineSink, Profile, Roles, choose_layout, label_column};
+use super::table::{Cell, Decimal, Grid, LineSink, Profile, Roles, choose_layout, ignored_columns};
 use super::{DataReport, Layout, ReadError, ReadOptions, Request};
 
 pub(super) fn read_matrix(
@@ -52,15 +54,15 @@ pub(super) fn read_matrix(
 
     let is_margin = |&at: &usize| profiles[at].is_empty() && names.is_some_and(|names| names[at].is_empty());
     let margin = (0..width - 1).take_while(is_margin).count();
+    let ignored = &ignored_columns(names, width, options)?[margin..];
     let (names, profiles, width) = (names.map(|names| &names[margin..]), &profiles[margin..], width - margin);
-    let label = label_column(names, profiles, options.row_labels, &mut report.warnings);
-    let decimal = Decimal::choose(lines, |at| label.is_none_or(|label| at != margin + label), options, report)?;
     let ends_with_delimiter =
         width > 1 && profiles[width - 1].is_empty() && names.is_none_or(|names| names[width - 1].is_empty());
     if ends_with_delimiter {
         report.warnings.push("every line ends with a delimiter, which was not counted as a column".into());
     }
-    let grid = Grid::new(names, width - usize::from(ends_with_delimiter), label)?;
+    let grid = Grid::new(names, &profiles[..width - usize::from(ends_with_delimiter)], ignored, options, report)?;
+    let decimal = Decimal::choose(lines, |at| at >= margin && grid.holds_numbers(at - margin), options, report)?;
     blocks.skip(start.offset);
     read_grid(grid, &mut blocks, (delimiter, decimal, margin), start.lines_before, request, report)
 }

@@ -4,6 +4,7 @@
 
 mod parts;
 mod sections;
+mod table;
 mod version_1;
 mod version_2;
 

@@ -5,13 +5,15 @@
 use std::io::{self, Read, Write};
 
 use super::parts::{
-    read_beliefs, read_noise_scales, read_pattern, read_seen, write_beliefs, write_noise_scales, write_pattern,
-    write_seen,
+    read_beliefs, read_noise_scales, read_pattern, read_seen, require, write_beliefs, write_noise_scales,
+    write_pattern, write_seen,
 };
 use super::sections::{self, Frame, Need};
+use super::table;
 use crate::ingest::binary::{read_array, read_json, write_array, write_json};
 use crate::model::posterior::{Header, Model};
 use crate::ranking::{Catalogue, Ranker};
+use crate::solver::FamilyConstants;
 
 pub(super) fn write(model: &Model, output: &mut dyn Write) -> io::Result<()> {
     sections::write(output, "header", Need::Required, |mut output| write_json(&mut output, &model.header))?;
@@ -28,6 +30,9 @@ pub(super) fn write(model: &Model, output: &mut dyn Write) -> io::Result<()> {
     }
     if let Some(ranker) = &model.ranker {
         sections::write(output, "ranker", Need::Required, |mut output| ranker.write_to(&mut output))?;
+    }
+    if let Some(fitted) = &model.table {
+        sections::write(output, "table", Need::Required, |output| table::write(output, fitted))?;
     }
     if !model.catalogue.is_empty() {
         sections::write(output, "attributes", Need::Optional, |mut output| model.catalogue.write_to(&mut output))?;
@@ -55,10 +60,12 @@ pub(super) fn read(header: Header, input: &mut dyn Read) -> io::Result<Model> {
                 model.noise_scales = Some(frame.read(input, |input| read_noise_scales(input, shape.0, shape.1))?);
             }
             "ranker" => model.ranker = Some(frame.read(input, |input| Ranker::read_from(input, shape))?),
+            "table" => model.table = Some(frame.read(input, |input| table::read(input, shape))?),
             "attributes" => model.catalogue = frame.read(input, |input| Catalogue::read_from(input))?,
             "job" => model.record = frame.read(input, |input| read_array(input))?,
             _ => frame.skip(input)?,
         }
     }
-    Ok(model)
+    let is_table = model.header.family == FamilyConstants::Table;
+    require(is_table == model.table.is_some(), "its family and its table disagree").map(|()| model)
 }

@@ -25,13 +25,14 @@ pub struct Prediction {
 impl Model {
     /// Predicts one entry. Ids that the model has not seen get a wider error bar, and `known` is false.
     pub fn predict(&self, row: &str, column: &str) -> Prediction {
-        let (row, column) = (self.rows.ids.find(row), self.columns.ids.find(column));
-        let (value, std) = self.expected(self.user(row, None), column);
+        let (cell, row, column) =
+            (self.table_cell(row, column), self.rows.ids.find(row), self.columns.ids.find(column));
+        let (value, std) = cell.unwrap_or_else(|| self.expected(self.user(row, None), column));
         Prediction { value, std, known: row.is_some() && column.is_some() }
     }
 
     /// A row that was folded in, or else one of the model's own, or else a newcomer.
-    pub(super) fn user<'a>(&'a self, row: Option<u32>, folded: Option<&'a NewRow>) -> User<'a> {
+    pub(in crate::model) fn user<'a>(&'a self, row: Option<u32>, folded: Option<&'a NewRow>) -> User<'a> {
         match folded {
             Some(folded) => ((folded.beliefs.row(0), folded.beliefs.row(1)), folded.noise_scale.into()),
             None => (self.rows.at(row), self.noise_scale(Axis::Rows, row)),
@@ -39,7 +40,7 @@ impl Model {
     }
 
     /// A new observation's value, within the rating scale, and its standard deviation.
-    pub(super) fn expected(&self, (u, noise_scale): User, column: Option<u32>) -> (f64, f64) {
+    pub(in crate::model) fn expected(&self, (u, noise_scale): User, column: Option<u32>) -> (f64, f64) {
         let (v, noise_scale) = (self.columns.at(column), noise_scale * self.noise_scale(Axis::Columns, column));
         let (value, std) = self.header.link.observation(dot(u.0, v.0), product_variance(u, v), noise_scale);
         (self.header.link.units.clip(value), std)

@@ -19,6 +19,9 @@ impl Model {
     pub(in crate::model) fn fold_in(&self, mut ratings: Vec<(u32, f64)>) -> NewRow {
         single_threaded_blas();
         ratings.retain(|(_, value)| value.is_finite());
+        if let Some(folded) = self.table.as_ref().and_then(|table| self.fold_in_record(table, &ratings)) {
+            return folded;
+        }
         let Link { units, noise, ref channel } = self.header.link;
         let model = Trained {
             mean: &self.columns.mean,

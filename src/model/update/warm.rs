@@ -13,11 +13,13 @@ impl Model {
         let is_for_lists = options.task == Task::Recommendation;
         let is_same_kind = match &self.ranker {
             Some(ranker) if is_for_lists => ranker.has_ratings() == (data.feedback() == Feedback::Ratings),
+            _ if self.table.is_some() => options.table != Some(false) && options.rules_out_tables().is_none(),
+            _ if options.table == Some(true) || options.ordered.is_some() => false,
             _ => !is_for_lists && header.family.is_same_family(&Plan::new(options)?.constants()),
         };
         if !is_same_kind {
             return refuse(
-                "that model is of another kind; give the same `task`, `feedback`, priors and `biases` as it had".into(),
+                "that model is of another kind; give the same `task`, `feedback`, priors, `biases` and `table` as it had".into(),
             );
         }
         if header.link.channel.name() != options.channel.name() {

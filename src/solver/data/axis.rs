@@ -1,7 +1,11 @@
 //! Rows or columns.
 
+use serde::{Deserialize, Serialize};
+use utoipa::ToSchema;
+
 /// One side of the matrix.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
+#[serde(rename_all = "snake_case")]
 pub enum Axis {
     /// The rows, such as users, whose factors are U.
     Rows,

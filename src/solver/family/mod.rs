@@ -8,6 +8,7 @@ mod standardise;
 mod stepper;
 mod stored;
 mod structured;
+pub(super) mod table;
 mod trained;
 
 pub(crate) use clicks::{Clicks, Confidence};

@@ -13,11 +13,13 @@ pub(crate) enum FamilyConstants {
     Ratings,
     Clicks(Confidence),
     Structured,
+    /// Its constants have a section of their own.
+    Table,
 }
 
 impl FamilyConstants {
     pub fn has_biases(&self) -> bool {
-        matches!(self, Self::Ratings)
+        matches!(self, Self::Ratings | Self::Table)
     }
 
     /// Whether a little-known column can come first by chance. Among clicks, the many zeros hold it down.
@@ -39,6 +41,7 @@ impl FamilyConstants {
             Self::Ratings => Some(ratings::fold_in(model, &entries)),
             Self::Clicks(confidence) => clicks::fold_in(model, &entries, *confidence),
             Self::Structured => Some(structured::fold_in(model, &entries)),
+            Self::Table => None,
         }
     }
 }
