@@ -10,6 +10,11 @@ pub(crate) fn column_means(matrix: ArrayView2<impl Into<f64> + Copy>) -> Array1<
     matrix.fold_axis(Axis(0), 0.0, |sum, &value| sum + value.into()) / matrix.nrows() as f64
 }
 
+/// x ln y, which is 0 where x is.
+pub(crate) fn x_ln_y(x: f64, y: f64) -> f64 {
+    if x > 0.0 { x * y.ln() } else { 0.0 }
+}
+
 /// The mean of the squares, summed in double precision. It is 0 for no values.
 pub(crate) fn mean_square(values: impl IntoIterator<Item = impl Into<f64>>) -> f64 {
     let (count, sum) =

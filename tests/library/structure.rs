@@ -111,6 +111,39 @@ fn communities_are_found_in_a_matrix_and_in_a_list_of_edges() {
     }
 }
 
+/// Three groups by node number. Within each, the busiest node has twenty times the edges of the quietest.
+fn uneven_network(seed: u64) -> Array2<f64> {
+    let (nodes, mut rng) = (300, rng(seed));
+    let activity = |node: usize| 20_f64.powf((node as f64 / nodes as f64).powi(3));
+    let mut graph = Array2::zeros((nodes, nodes));
+    for (a, b) in (0..nodes).flat_map(|a| (0..a).map(move |b| (a, b))) {
+        let chance = activity(a) * activity(b) * if a % 3 == b % 3 { 0.02 } else { 0.002 };
+        let value = f64::from(u8::from(rng.random::<f64>() < chance));
+        (graph[(a, b)], graph[(b, a)]) = (value, value);
+    }
+    graph
+}
+
+#[test]
+fn nodes_are_grouped_by_their_neighbours_whatever_their_degrees() {
+    for (seed, estimator) in [(0, "mmse"), (1, "map")] {
+        let graph = uneven_network(seed);
+        let edges: Vec<Entry> =
+            graph.indexed_iter().filter(|cell| *cell.1 > 0.0).map(|((a, b), _)| (a, b, 1.0)).collect();
+        for data in [matrix(&(&graph * 1e3)), listed(&edges)] {
+            let (model, summary) = fit(data, json!({"task": "clustering", "rank": 3, "estimator": estimator}));
+            let mut counts = [[0; 3]; 3];
+            for (row, label) in (0..).zip(model.labels().unwrap()) {
+                counts[label as usize][model.row_ids().name(row).parse::<usize>().unwrap() % 3] += 1;
+            }
+            assert!(counts.iter().all(|group| group.iter().any(|&count| count >= 90)), "{counts:?}");
+            assert!(summary.converged && summary.warnings.last().unwrap().contains("network"), "{summary:?}");
+            let totals = model.factors(Axis::Rows).sum_axis(ndarray::Axis(1));
+            assert!(totals.iter().all(|total| (total - 1.0).abs() < 1e-4));
+        }
+    }
+}
+
 /// The objective is ‖Y − U Vᵀ‖² / 2σ² over the observed entries, plus −log p of both factors.
 #[test]
 fn the_map_estimate_is_a_stationary_point() {

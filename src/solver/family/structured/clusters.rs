@@ -23,7 +23,22 @@ pub(super) fn start(gaussian: &State, lead: Axis, seed: u64, control: Control) -
     let (rows, groups) = (own.mean.rows(), own.mean.columns());
     // Distances between these points are those between rows of the estimate.
     let points = own.mean.times(&Spectrum::of(&other.mean.cross(&other.mean)).scaled_vectors(0.5));
-    let sample = Table::from_view(points.view().slice(ndarray::s![..;rows.div_ceil(SAMPLED_ROWS.max(8 * groups)), ..]));
+    let labels = labels(&points, &(0..rows).collect::<Vec<_>>(), seed, control)?;
+
+    let height = (groups as f32).sqrt();
+    let members = Table::build(rows, groups, |at, row| row[labels[at]] = height);
+    let sizes = members.cross(&members).into_diag().mapv(|size| size.max(1.0));
+    other.change_basis(&own.mean.cross(&members).dot(&Array2::from_diag(&sizes.recip())));
+    own.mean = members;
+    own.variance.flat_mut().fill(0.0);
+    Ok(state)
+}
+
+/// Sorts points into as many groups as they have coordinates. Those listed in `among` place the centres.
+pub(super) fn labels(points: &Table, among: &[usize], seed: u64, control: Control) -> Result<Vec<usize>, FitError> {
+    let groups = points.columns();
+    let sampled: Vec<usize> = among.iter().copied().step_by(among.len().div_ceil(SAMPLED_ROWS.max(8 * groups))).collect();
+    let sample = Table::from_view(points.view().select(ndarray::Axis(0), &sampled).view());
     let mut best = (f64::INFINITY, Table::zeros(groups, groups));
     for restart in 0..RESTARTS {
         control.check()?;
@@ -33,15 +48,7 @@ pub(super) fn start(gaussian: &State, lead: Axis, seed: u64, control: Control) -
             break;
         }
     }
-    let nearest = assign(&points, &best.1);
-
-    let height = (groups as f32).sqrt();
-    let members = Table::build(rows, groups, |at, row| row[nearest[at].0] = height);
-    let sizes = members.cross(&members).into_diag().mapv(|size| size.max(1.0));
-    other.change_basis(&own.mean.cross(&members).dot(&Array2::from_diag(&sizes.recip())));
-    own.mean = members;
-    own.variance.flat_mut().fill(0.0);
-    Ok(state)
+    Ok(assign(points, &best.1).into_iter().map(|(group, _)| group).collect())
 }
 
 /// Lloyd's iteration from greedy k-means++ seeds. Returns the sum of squared distances and the centres.

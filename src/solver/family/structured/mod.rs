@@ -1,11 +1,13 @@
 //! The paper's model: converge with Gaussian priors, find the basis, then bring in the structure.
 
 mod basis;
+mod block_model;
 mod candidate;
 mod clusters;
 mod comparison;
 mod fold_in;
 mod magnitude;
+mod network;
 mod rotation;
 mod start;
 
@@ -17,13 +19,14 @@ use crate::channel::Channel;
 use crate::matrix::{Observations, Table};
 use crate::prior::Estimator;
 use crate::solver::data::{Axis, Problem, Units};
-use crate::solver::driver::{Driver, Phase};
+use crate::solver::driver::{Driver, Guard, Phase};
 use crate::solver::inference::{ProductVariance, attach_denoiser};
 use crate::solver::learning::min_detectable_noise;
 use crate::solver::options::{Algorithm, Options};
 use crate::solver::report::{FitError, Stage, StopReason};
 use crate::solver::state::PriorMean;
 use candidate::{Candidate, Form, SETTLED, SWEEPS_PER_PHASE, Tried};
+use network::Regrouping;
 use start::RANKS;
 
 /// The share of the entries that is held back. It is small because the basis is hard to find near the limit.
@@ -36,6 +39,9 @@ const ALLOWANCE: f64 = 1.1;
 /// A noise within this multiple of the least that can be detected is a sign of factors that fit it. Without the
 /// rule, a rank a third too high often never converges.
 const SUSPECT_NOISE: f64 = 5.0;
+
+const REGROUPED: &str =
+    "The matrix was read as a network, so rows were grouped by where their edges go and not by how many they have.";
 
 pub(crate) struct Structured<'a> {
     pub options: &'a Options,
@@ -76,8 +82,20 @@ impl Family for Structured<'_> {
             printed => printed,
         };
         driver.hold_back(problem, HELD_SHARE, start.unseen());
+        let may_regroup = self.may_be_graph && comparison.is_none() && !options.v_prior.is_structured();
+        let earlier = start.warm.as_ref().filter(|_| may_regroup).map(|warm| network::labels(&warm.sides[0].mean));
         let (Tried { candidate: Candidate { mut state, form }, mut outcome, ended_at }, structure_found) =
             self.choose(problem, driver, start.warm)?;
+        if may_regroup
+            && let Some(groups) =
+                driver.prepare(|control| Regrouping::find(problem, &state, earlier, options.seed, control))?
+        {
+            driver.warnings.push(REGROUPED.into());
+            let phase = Phase { guard: Guard::Jumps, ..Phase::new(Stage::Final, 2, SETTLED) };
+            let outcome = driver.finish(&mut state, phase, groups.sweeps(options.estimator))?;
+            return Ok(Fitted { structure_found: Some(true), ..Fitted::new(state, outcome) });
+        }
+        driver.warnings.extend((structure_found == Some(false)).then(|| not_found(self.wants_factors)));
 
         let is_map = options.estimator == Estimator::Map;
         let is_done = !driver.release(problem, &state)
@@ -129,7 +147,6 @@ impl Structured<'_> {
         let allowance = if !self.wants_factors && gaussian.outcome.holdout.is_some() { 1.0 } else { ALLOWANCE };
         let is_found = structured.loss() <= allowance * gaussian.loss().max(gaussian.noise_in_residual(problem))
             && structured.loss().is_finite();
-        driver.warnings.extend((!is_found).then(|| not_found(self.wants_factors)));
         Ok((if is_found || self.wants_factors { structured } else { gaussian }, Some(is_found)))
     }
 
