@@ -173,3 +173,20 @@ fn the_map_estimate_is_a_stationary_point() {
         }
     }
 }
+
+#[test]
+fn the_noise_of_complete_data_is_read_at_a_rank_of_half_a_side() {
+    for (rows, columns, rank) in [(100, 100, 50), (200, 40, 20)] {
+        let z = low_rank(rows, columns, rank);
+        for (snr_db, biases) in [(20.0, false), (20.0, true), (40.0, false), (40.0, true)] {
+            let (model, summary) = fit(matrix(&observe(&z, 1.0, snr_db)), json!({"rank": rank, "biases": biases}));
+            let share = 10_f64.powf(-snr_db / 10.0);
+            let (noise, error) = (summary.noise_variance / z.pow2().mean().unwrap(), nrmse(&z, &estimate(&model)));
+            assert!(
+                summary.converged && (0.85..1.15).contains(&(noise / share)) && error < share.sqrt(),
+                "{rows} rows at {snr_db} dB: {error}, noise × {}; {summary:?}",
+                noise / share
+            );
+        }
+    }
+}

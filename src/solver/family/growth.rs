@@ -13,7 +13,7 @@ use crate::solver::inference::{Correction, Method, Residual, RowSolver};
 use crate::solver::learning::{residual_singular, update_noise};
 use crate::solver::metrics::Monitor;
 use crate::solver::options::Options;
-use crate::solver::report::{FitError, Stage};
+use crate::solver::report::{FitError, Stage, StopReason};
 use crate::solver::state::State;
 
 /// The noise variance to start from, in data of unit power. It is high, as for ratings, so the first sweeps are cautious.
@@ -22,6 +22,13 @@ pub(super) const FIRST_NOISE: f64 = 0.6;
 const SOUGHT_FACTORS: usize = 8;
 /// It first takes the noise for this share of what it seems, or the new factors would be shrunk away.
 const SEARCH_NOISE: f64 = 0.2;
+/// On complete data whose rank nears a side, a cautious start takes the weaker factors for noise, and never finds them.
+/// If it keeps the first of these shares of the shorter side, a bold start tries up to the second.
+pub(super) const CROWDED: [f64; 2] = [0.1, 0.75];
+const BOLD_NOISE: f64 = 1e-4;
+/// That start wins if it settles within these sweeps, and divides the noise by more than fitting the noise would.
+const BOLD_SWEEPS: u32 = 60;
+const BOLD_GAIN: f64 = 3.0;
 /// The sweeps have settled when one changes the estimate by less than this share of its variance.
 const SETTLED: f64 = 2e-3;
 /// A warm start begins near its end, and may have no held-back entries to show when more sweeps stop helping.
@@ -38,6 +45,8 @@ pub(super) enum Mode {
     Warm,
     /// A careful look for factors that a quick start missed.
     Search,
+    /// A start that takes all that its factors can fit for signal.
+    Bold,
     /// No factor is dropped.
     Fixed,
 }
@@ -60,6 +69,8 @@ impl Growth<'_> {
         let most = ranks[ranks.len() - 1].min(rows).min(columns);
         let mut ranks = ranks.iter().map(|&rank| rank.min(most));
         let mut rank = ranks.next().unwrap_or(most).max(state.rank());
+        let is_noise_in_doubt = self.problem.data.is_complete() && self.problem.known_noise.is_none();
+        let blank = (mode == Mode::Cold && is_noise_in_doubt).then(|| state.clone());
         let mut outcome = self.extend(driver, state, rank, mode)?;
         while mode != Mode::Fixed && !driver.is_cut() && state.rank() < most {
             if state.rank() == rank && state.is_saturated() {
@@ -79,6 +90,15 @@ impl Growth<'_> {
                 }
             } else {
                 break;
+            }
+        }
+        let [crowded, widest] = CROWDED.map(|share| (share * rows.min(columns) as f64) as usize);
+        let widest = widest.min(most);
+        if let Some(mut rival) = blank.filter(|_| !driver.is_cut() && (crowded.max(1)..widest).contains(&state.rank()))
+        {
+            let tried = self.extend(driver, &mut rival, widest, Mode::Bold)?;
+            if BOLD_GAIN * rival.noise < state.noise && tried.reason == StopReason::Tolerance {
+                (*state, outcome) = (rival, tried);
             }
         }
         if self.options.rank.is_none() && state.rank() == most && most < rows.min(columns) && state.is_saturated() {
@@ -109,6 +129,7 @@ impl Growth<'_> {
         // together to explain a third of what is left, and a search expects its few to explain everything.
         let (share, rounds, unlearned) = match mode {
             Mode::Search => (1.0 / count as f64, 8, 3),
+            Mode::Bold => (1.0 / count as f64, 2, 0),
             _ => (1.0 / (3 * rank) as f64, 1, u32::from(state.rank() == 0)),
         };
         if count > 0 {
@@ -118,9 +139,16 @@ impl Growth<'_> {
         if mode == Mode::Search && self.problem.is_linear() && self.problem.known_noise.is_none() {
             state.noise *= SEARCH_NOISE;
         }
+        if mode == Mode::Bold {
+            // The noise that the second sweep reads is a jump, which the driver would take back.
+            state.noise = BOLD_NOISE;
+            driver
+                .prepare(|control| self.sweep(state, false, control).and_then(|_| self.sweep(state, true, control)))?;
+        }
         let settled = if mode == Mode::Warm { SETTLED_WARM } else { SETTLED };
         let phase = Phase {
-            guard: Guard::Best,
+            guard: if mode == Mode::Bold { Guard::Jumps } else { Guard::Best },
+            max_sweeps: if mode == Mode::Bold { BOLD_SWEEPS } else { u32::MAX },
             plateau: Some(PLATEAU),
             ..Phase::new(Stage::Gaussian, 1 + unlearned.max(1), settled)
         };

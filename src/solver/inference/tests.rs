@@ -77,10 +77,11 @@ fn every_solver_gives_each_row_of_the_bi_lmmse_step() {
 
             let (v, s) = (before.v.mean.widened(), before.v.variance.widened());
             let ProductVariance { own: a, other: b, both: c } = ProductVariance::within(&before);
+            let (nu, (b, c)) = (a + b + c, if has_gaps { (b, c) } else { (0.0, 0.0) });
             let (entry, spread) = match correction {
                 Correction::None => (NOISE, f64::INFINITY),
                 Correction::Variational => (NOISE, NOISE),
-                Correction::Onsager => (NOISE + c, NOISE + a + b + c),
+                Correction::Onsager => (NOISE + c, NOISE + nu),
             };
             for row in 0..SHAPE.0 {
                 let ((gram, pull), prior) = (sums(&v, &y, &weights, row), Array2::<f64>::eye(RANK) * 2.0);

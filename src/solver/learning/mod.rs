@@ -9,6 +9,6 @@ mod rank;
 mod regression;
 mod residual;
 
-pub(crate) use noise::{min_detectable_noise, update_noise};
+pub(crate) use noise::{min_detectable_noise, unfitted_share, update_noise};
 pub(crate) use noise_scales::NoiseScales;
 pub(crate) use residual::residual_singular;

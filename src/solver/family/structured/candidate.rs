@@ -6,7 +6,7 @@ use crate::solver::data::{Axis, Problem};
 use crate::solver::driver::{Driver, Guard, Outcome, Phase, Sweep};
 use crate::solver::inference;
 use crate::solver::inference::{Correction, Method, RowSolver};
-use crate::solver::learning::update_noise;
+use crate::solver::learning::{unfitted_share, update_noise};
 use crate::solver::report::{FitError, Stage};
 use crate::solver::state::State;
 
@@ -59,12 +59,16 @@ impl Candidate {
 }
 
 impl Form {
-    pub fn sweeps(self, problem: &Problem, estimator: Estimator) -> impl Sweep {
-        let correction = match estimator {
+    fn correction(self, estimator: Estimator) -> Correction {
+        match estimator {
             Estimator::Map => Correction::None,
             Estimator::Mmse if self.is_even || self.is_near_limit => Correction::Onsager,
             Estimator::Mmse => Correction::Variational,
-        };
+        }
+    }
+
+    pub fn sweeps(self, problem: &Problem, estimator: Estimator) -> impl Sweep {
+        let correction = self.correction(estimator);
         let method = Method { first: self.lead, correction, solver: RowSolver::Exact };
         move |state: &mut State, control: Control| {
             let residual = inference::sweep(problem, state, method, control, |state, axis| {
@@ -90,11 +94,8 @@ impl Tried {
     /// On complete data, the noise that a Gaussian fit's residual implies, given the share of it that was fitted.
     /// At a rank near the matrix's side, the loss alone would flatter that fit.
     pub fn noise_in_residual(&self, problem: &Problem) -> f64 {
-        if !problem.data.is_complete() || !problem.is_linear() {
-            return 0.0;
-        }
-        let (state, residual, (rows, columns)) = (&self.candidate.state, self.outcome.residual, problem.data.shape());
-        let unfitted = (1.0 - state.rank() as f64 / rows as f64) * (1.0 - state.rank() as f64 / columns as f64);
-        residual.mean_square / unfitted.max(1.0 - residual.variance / state.noise).max(0.1)
+        let (Candidate { state, form }, residual) = (&self.candidate, self.outcome.residual);
+        let share = unfitted_share(problem, state, residual, form.correction(Estimator::Mmse));
+        share.map_or(0.0, |share| residual.mean_square / share.max(0.1))
     }
 }

@@ -37,7 +37,8 @@ pub(super) fn start(gaussian: &State, lead: Axis, seed: u64, control: Control) -
 /// Sorts points into as many groups as they have coordinates. Those listed in `among` place the centres.
 pub(super) fn labels(points: &Table, among: &[usize], seed: u64, control: Control) -> Result<Vec<usize>, FitError> {
     let groups = points.columns();
-    let sampled: Vec<usize> = among.iter().copied().step_by(among.len().div_ceil(SAMPLED_ROWS.max(8 * groups))).collect();
+    let sampled: Vec<usize> =
+        among.iter().copied().step_by(among.len().div_ceil(SAMPLED_ROWS.max(8 * groups))).collect();
     let sample = Table::from_view(points.view().select(ndarray::Axis(0), &sampled).view());
     let mut best = (f64::INFINITY, Table::zeros(groups, groups));
     for restart in 0..RESTARTS {

@@ -14,6 +14,7 @@ mod start;
 pub(super) use fold_in::fold_in;
 
 use super::contract::{Family, Fitted, Footprint, Start, WarmStart};
+use super::growth::CROWDED;
 use super::standardise::{Reading, standardise};
 use crate::channel::Channel;
 use crate::matrix::{Observations, Table};
@@ -39,6 +40,8 @@ const ALLOWANCE: f64 = 1.1;
 /// A noise within this multiple of the least that can be detected is a sign of factors that fit it. Without the
 /// rule, a rank a third too high often never converges.
 const SUSPECT_NOISE: f64 = 5.0;
+/// With a noise above this share of the data's power, a variance for each factor would drop real ones.
+const CLEAR_NOISE: f64 = 0.15;
 
 const REGROUPED: &str =
     "The matrix was read as a network, so rows were grouped by where their edges go and not by how many they have.";
@@ -160,7 +163,13 @@ impl Structured<'_> {
         let state = &tried.candidate.state;
         let is_misled = state.is_uneven()
             || state.noise < SUSPECT_NOISE * min_detectable_noise(ProductVariance::within(state).both);
-        if !is_misled || !is_spectral || problem.data.is_complete() || problem.is_power_known || driver.is_cut() {
+        // On complete data every factor is found, and spare ones do harm only where they are many and the
+        // real ones stand clear of the noise.
+        let (rows, columns) = problem.data.shape();
+        let has_many = state.rank() as f64 >= CROWDED[0] * rows.min(columns) as f64;
+        let is_clear = state.noise < CLEAR_NOISE * problem.power && self.structured_axes().next().is_none();
+        let is_harmless = problem.data.is_complete() && !(has_many && is_clear);
+        if !is_misled || !is_spectral || is_harmless || problem.is_power_known || driver.is_cut() {
             return Ok(tried);
         }
         let (state, outcome) = start::grown(problem, self.options, driver)?;

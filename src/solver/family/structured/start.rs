@@ -94,6 +94,12 @@ fn from_spectrum(problem: &Problem, rank: usize, seed: u64, control: Control) ->
     left.scale_columns(&vec![length as f32; rank]);
     right.scale_columns(&values.iter().map(|value| (value / length) as f32).collect::<Vec<_>>());
     let unexplained = problem.power - values.dot(&values) / (rows as f64 * columns as f64);
-    let noise = if is_complete { unexplained.max(1e-6) } else { empty.noise };
+    // The factors have fitted part of the noise. Near full rank that says little, and the usual guess is the limit.
+    let unfitted = (1.0 - rank as f64 / rows as f64) * (1.0 - rank as f64 / columns as f64);
+    let noise = if is_complete {
+        (unexplained / unfitted.max(0.01)).min(empty.noise).max(unexplained).max(1e-6)
+    } else {
+        empty.noise
+    };
     Ok(with_means(problem, empty, [left, right], noise))
 }

@@ -194,8 +194,14 @@ impl<'a> Lmmse<'a> {
         match self.correction {
             Correction::Onsager => {
                 let parts = ProductVariance::of(&side.profile(), &self.profile);
-                let for_variance = Some(beside(parts.other + parts.both));
-                Precisions { entry: beside(parts.both), spread: beside(parts.total()), for_variance }
+                // On complete data, what the other side's errors add to the noise is mostly a change of basis, which
+                // costs nothing. Counted in, it makes factors of a rank near the side fade.
+                let (other, both) = if self.products.is_some() { (0.0, 0.0) } else { (parts.other, parts.both) };
+                Precisions {
+                    entry: beside(both),
+                    spread: beside(parts.total()),
+                    for_variance: Some(beside(other + both)),
+                }
             }
             Correction::Variational => Precisions { entry: beside(0.0), spread: beside(0.0), for_variance: None },
             Correction::None => Precisions { entry: beside(0.0), spread: 0.0, for_variance: None },
