@@ -1,6 +1,6 @@
 //! Products with matrices that are zero wherever Y is not observed. Each costs the entries × the rank.
 
-use ndarray::{Array2, ArrayView2, Axis};
+use ndarray::ArrayView2;
 
 use super::method::{Matrix, U};
 use crate::matrix::kernels::{add_scaled, dot};
@@ -23,7 +23,7 @@ impl Entries {
     }
 
     /// u · v at each entry.
-    pub fn estimates(&self, [u, v]: &[Matrix; 2]) -> Vec<f32> {
+    pub fn products(&self, u: &Matrix, v: &Matrix) -> Vec<f32> {
         let u = Table::narrowed(u);
         match &self.0 {
             Observations::Dense(values) => {
@@ -54,14 +54,5 @@ impl Entries {
                 sums.widened()
             }
         }
-    }
-
-    /// The same with weights of 1.
-    pub fn sums(&self, side: usize, other: &Matrix) -> Matrix {
-        if !self.is_complete() {
-            return self.gather(side, &vec![1.0; self.values().len()], other);
-        }
-        let (rows, columns) = self.0.shape();
-        Array2::zeros(([rows, columns][side], other.ncols())) + other.sum_axis(Axis(0))
     }
 }

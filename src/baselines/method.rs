@@ -18,6 +18,9 @@ const LEAST_NOISE: f64 = 1e-10;
 
 /// One algorithm's own state.
 pub(super) trait Method: Sized + 'static {
+    /// Whether it is published with a damping of its own, which the driver then leaves alone.
+    const DAMPS_ITSELF: bool = false;
+
     /// Builds the messages that go with an estimate, which it may adjust first.
     fn begin(problem: &Problem, estimate: &mut Estimate) -> Self;
 
@@ -29,10 +32,13 @@ pub(super) struct Problem {
     pub entries: Entries,
     pub priors: [Box<dyn Density>; 2],
     pub likelihood: Box<dyn Likelihood>,
+    /// Whether that is the Gaussian one, for which the loops over the entries have a short way.
+    pub is_gaussian: bool,
     /// Z = `scale` × U Vᵀ.
     pub scale: f64,
     pub estimator: Estimator,
     pub is_noise_known: bool,
+    pub seed: u64,
 }
 
 #[derive(Clone)]
@@ -56,23 +62,52 @@ impl Problem {
         f64::from(u8::from(self.estimator == Estimator::Mmse))
     }
 
-    /// Scores each entry, given z + noise ~ N(ω, `variance`).
-    pub fn score(&self, omegas: impl Iterator<Item = f32>, variance: f64) -> Scores {
-        let pairs = self.entries.values().iter().zip(omegas);
-        if self.likelihood.is_gaussian() {
-            let (unit, curvature) = (self.scale.recip(), variance.recip());
-            let slopes =
-                pairs.map(|(&y, omega)| ((f64::from(y) * unit - f64::from(omega)) * curvature) as f32).collect();
-            return Scores { slopes, curvature };
+    /// Whether Y is all of Z plus Gaussian noise.
+    pub fn is_plain(&self) -> bool {
+        self.entries.is_complete() && self.is_gaussian
+    }
+
+    /// One entry's g and h, given z + noise ~ N(ω, `variance`).
+    #[inline]
+    pub fn score_entry(&self, at: usize, omega: f32, variance: f64) -> (f64, f64) {
+        let y = self.entries.values()[at];
+        if self.is_gaussian {
+            let curvature = variance.recip();
+            return ((f64::from(y) / self.scale - f64::from(omega)) * curvature, curvature);
         }
-        let mut curvature = 0.0;
-        let slope = |(&y, omega): (&f32, f32)| {
-            let score = self.likelihood.score(y, f64::from(omega) * self.scale, variance * self.scale.powi(2));
-            curvature += score.curvature * self.scale.powi(2);
-            (score.slope * self.scale) as f32
+        let score = self.likelihood.score(y, f64::from(omega) * self.scale, variance * self.scale.powi(2));
+        (score.slope * self.scale, score.curvature * self.scale.powi(2))
+    }
+
+    /// The same for all entries, with one variance.
+    pub fn score(&self, omegas: impl Iterator<Item = f32>, variance: f64) -> Scores {
+        let mut total = 0.0;
+        let slope = |(at, omega): (usize, f32)| {
+            let (slope, curvature) = self.score_entry(at, omega, variance);
+            total += curvature;
+            slope as f32
         };
-        let slopes: Vec<f32> = pairs.map(slope).collect();
-        Scores { curvature: (curvature / slopes.len() as f64).max(1e-6 / variance), slopes }
+        let slopes: Vec<f32> = (0..self.entries.values().len()).zip(omegas).map(slope).collect();
+        Scores { curvature: (total / slopes.len() as f64).max(1e-6 / variance), slopes }
+    }
+
+    /// −Σ E log p(y | z), up to a constant, where each z is normal with its mean and variance.
+    pub fn expected_misfit(&self, means: &[f32], variances: &[f32], noise: f64) -> f64 {
+        let terms = means.iter().zip(variances).map(|(&mean, &variance)| (f64::from(mean), f64::from(variance)));
+        let terms = self.entries.values().iter().zip(terms);
+        if self.is_gaussian {
+            let unit = self.scale.recip();
+            let squares: f64 =
+                terms.map(|(&y, (mean, variance))| (f64::from(y) * unit - mean).powi(2) + variance).sum();
+            return 0.5 * (squares / noise + means.len() as f64 * noise.ln());
+        }
+        // Gauss and Hermite's rule of three points.
+        let misfit = |(&y, (mean, variance)): (&f32, (f64, f64))| {
+            let log_p = |z: f64| self.likelihood.score(y, z * self.scale, noise * self.scale.powi(2)).log_p;
+            let reach = (3.0 * variance).sqrt();
+            -(log_p(mean - reach) + 4.0 * log_p(mean) + log_p(mean + reach)) / 6.0
+        };
+        terms.map(misfit).sum()
     }
 
     /// The prior's estimate of x and its variance, given `seen` = x + N(0, `noise`).
@@ -84,6 +119,11 @@ impl Problem {
         (matrix(point), matrix(variance))
     }
 
+    /// How far that posterior is from the prior, in nats.
+    pub fn relative_entropy(&self, side: usize, seen: &Matrix, noise: &Matrix) -> f64 {
+        self.priors[side].relative_entropy(&flat(seen), &flat(noise))
+    }
+
     /// One expectation-maximisation step for the prior's parameters that were left out.
     pub fn learn_prior(&mut self, side: usize, seen: &Matrix, noise: &Matrix) {
         self.priors[side].learn(&flat(seen), &flat(noise));
@@ -91,8 +131,9 @@ impl Problem {
 
     /// The same for the variance of Gaussian noise. `z_variance` is the mean variance of u · v.
     pub fn learn_noise(&self, estimate: &mut Estimate, z_variance: f64) {
-        if !self.is_noise_known && self.likelihood.is_gaussian() && self.estimator == Estimator::Mmse {
-            let residuals = self.score(self.entries.estimates(&estimate.mean).into_iter(), 1.0).slopes;
+        if !self.is_noise_known && self.is_gaussian && self.estimator == Estimator::Mmse {
+            let residuals =
+                self.score(self.entries.products(&estimate.mean[U], &estimate.mean[V]).into_iter(), 1.0).slopes;
             estimate.set_noise(mean_square(residuals) + z_variance);
         }
     }

@@ -18,7 +18,7 @@ use runner::Runner;
 
 /// Refuses, by name, what the chosen algorithm cannot do.
 pub(crate) fn check(options: &Options, observations: &Observations) -> Result<(), FitError> {
-    use Algorithm::{Amp, BadVamp, BigAmp, BigVamp, BigVampPaper, Lowramp};
+    use Algorithm::{Amp, BadVamp, BigAmp, BigVamp, BigVampPaper, BigVampRandom, Lowramp};
     let algorithm = options.algorithm;
     let (rows, columns) = observations.shape();
     let has_weights = matches!(observations, Observations::Sparse(entries) if entries.weights.is_some());
@@ -38,7 +38,7 @@ pub(crate) fn check(options: &Options, observations: &Observations) -> Result<()
         (Amp | BadVamp, _) if has_gaps => "missing entries".into(),
         (Lowramp, _) if matches!(options.channel, Channel::Magnitude { .. }) => format!("the channel `{channel}`"),
         (BigAmp | BadVamp, _) if is_map => "the estimator `map`".into(),
-        (BigVampPaper | Lowramp, _) if is_map && !is_linear => {
+        (BigVampPaper | BigVampRandom | Lowramp, _) if is_map && !is_linear => {
             format!("the estimator `map` with the channel `{channel}`")
         }
         _ => return Ok(()),
@@ -53,6 +53,7 @@ pub(crate) fn prepare<'a>(options: &Options, observations: &Observations) -> Opt
     let start: fn(Observations, &Options, Handover) -> Box<dyn Stepper> = match options.algorithm {
         Algorithm::BigVamp => return None,
         Algorithm::BigVampPaper => Runner::<printed::Printed>::boxed,
+        Algorithm::BigVampRandom => Runner::<printed::FromRandom>::boxed,
         Algorithm::Amp | Algorithm::Lowramp => Runner::<low_rank::LowRank>::boxed,
         Algorithm::BigAmp => Runner::<big_amp::BigAmp>::boxed,
         Algorithm::BadVamp => Runner::<bad_vamp::BadVamp>::boxed,

@@ -20,7 +20,9 @@ impl<M: Method> Runner<M> {
         let problem = Problem {
             entries: Entries(observations),
             priors: [u_prior, v_prior],
+            is_gaussian: likelihood.is_gaussian(),
             likelihood,
+            seed: options.seed,
             scale,
             estimator: options.estimator,
             is_noise_known: options.channel.noise_variance().is_some(),
@@ -50,6 +52,10 @@ impl<M: Method> Stepper for Runner<M> {
 
     fn moments(&self) -> &Moments {
         &self.moments
+    }
+
+    fn damps_itself(&self) -> bool {
+        M::DAMPS_ITSELF
     }
 
     fn damp(&mut self, back_to: Moments) {

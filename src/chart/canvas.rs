@@ -53,6 +53,10 @@ fn number(value: f64) -> String {
     if value == 0.0 || (1e-4..1e7).contains(&value.abs()) { format!("{value}") } else { format!("{value:e}") }
 }
 
+fn listed(points: &[(f64, f64)]) -> String {
+    points.iter().map(|(x, y)| format!("{x:.1},{y:.1}")).collect::<Vec<_>>().join(" ")
+}
+
 fn escaped(text: &str) -> String {
     text.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;")
 }
@@ -89,8 +93,11 @@ impl Canvas {
     }
 
     pub fn line(&mut self, points: &[(f64, f64)], attributes: &str) {
-        let points: Vec<String> = points.iter().map(|(x, y)| format!("{x:.1},{y:.1}")).collect();
-        self.add(&format!(r#"<polyline points="{}" fill="none" {attributes}/>"#, points.join(" ")));
+        self.add(&format!(r#"<polyline points="{}" fill="none" {attributes}/>"#, listed(points)));
+    }
+
+    pub fn area(&mut self, outline: &[(f64, f64)], attributes: &str) {
+        self.add(&format!(r#"<polygon points="{}" {attributes}/>"#, listed(outline)));
     }
 
     /// The frame, with each axis's name and ticks.

@@ -22,7 +22,7 @@ pub(super) struct Arguments {
     #[arg(long, env = "BIGVAMP_OUT", value_name = "DIR", default_value = "figures")]
     out: PathBuf,
     /// The random problems behind each point. The paper has 100.
-    #[arg(long, env = "BIGVAMP_TRIALS", value_name = "N", default_value_t = 3, value_parser = value_parser!(u32).range(1..=10_000))]
+    #[arg(long, env = "BIGVAMP_TRIALS", value_name = "N", default_value_t = 5, value_parser = value_parser!(u32).range(1..=10_000))]
     trials: u32,
     /// Draw only this figure, from 1 to 8 in the order of the paper's results. It can be repeated.
     #[arg(long, env = "BIGVAMP_FIGURE", value_name = "N", value_delimiter = ',', value_parser = value_parser!(u8).range(1..=8))]

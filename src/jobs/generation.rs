@@ -15,6 +15,7 @@ struct Knowledge {
     tasks: &'static str,
     options: &'static str,
     layouts: &'static str,
+    algorithms: &'static str,
     dataset_version: u32,
 }
 
@@ -25,12 +26,14 @@ const EARLIER: [Knowledge; NEWEST as usize] = [
             seed warm_start publish_as format layout header row_labels skip_lines delimiter decimal encoding row_field \
             column_field value_field weight_field duplicates",
         layouts: "triples grid edges",
+        algorithms: "big-vamp big-vamp-paper amp big-amp lowramp bad-vamp",
         dataset_version: 1,
     },
     Knowledge {
         tasks: "recommendation",
         options: "extends time_field event_field event_weights feedback",
         layouts: "",
+        algorithms: "",
         dataset_version: 2,
     },
 ];
@@ -46,8 +49,9 @@ pub(super) fn of(spec: &Value, dataset: &Dataset) -> u8 {
     let options = spec.as_object().into_iter().flat_map(Map::keys).map(|name| of_word(|known| known.options, name));
     let task = of_word(|known| known.tasks, spec["task"].as_str().unwrap_or_default());
     let layout = json!(dataset.report().layout).as_str().map_or(0, |layout| of_word(|known| known.layouts, layout));
+    let algorithm = spec["algorithm"].as_str().map_or(0, |name| of_word(|known| known.algorithms, name));
     let version = first_with(&|known| dataset.stored_version() <= known.dataset_version);
-    options.fold(task.max(layout).max(version), u8::max)
+    options.fold(task.max(layout).max(algorithm).max(version), u8::max)
 }
 
 #[cfg(test)]
@@ -59,13 +63,14 @@ mod tests {
     #[test]
     fn a_new_option_or_task_needs_a_new_worker() {
         let specs = [
-            json!({"task": "implicit", "rank": 2}),
+            json!({"task": "implicit", "rank": 2, "algorithm": "big-amp"}),
             json!({"task": "recommendation", "feedback": "clicks"}),
             json!({"task": "implicit", "new": null}),
             json!({"task": "new"}),
+            json!({"task": "completion", "algorithm": "big-vamp-random"}),
         ];
         let dataset = Dataset::from_entries([("a", "x", 1.0)]).unwrap();
-        assert_eq!(specs.each_ref().map(|spec| of(spec, &dataset)), [0, 1, NEWEST, NEWEST]);
+        assert_eq!(specs.each_ref().map(|spec| of(spec, &dataset)), [0, 1, NEWEST, NEWEST, NEWEST]);
     }
 
     #[test]

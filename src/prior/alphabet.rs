@@ -219,6 +219,16 @@ impl Density for Alphabet {
         }
     }
 
+    fn relative_entropy(&self, seen: &[f32], noise: &[f32]) -> f64 {
+        let letters = self.letters();
+        entrywise::relative_entropy(self, seen, noise, |seen, noise| {
+            let of_letter = |letter: &Letter| {
+                entrywise::normal_evidence((letter.value.into(), 0.0), seen, noise) - f64::from(letter.cost)
+            };
+            letters.iter().map(of_letter).fold(f64::NEG_INFINITY, entrywise::log_add)
+        })
+    }
+
     fn mmse(&self, noise: f64) -> f64 {
         let (letters, spread) = (self.letters(), noise.sqrt());
         let nodes = letters.iter().zip(&self.probabilities).flat_map(|(letter, probability)| {

@@ -124,6 +124,14 @@ impl Density for BernoulliGaussian {
         }
     }
 
+    fn relative_entropy(&self, seen: &[f32], noise: &[f32]) -> f64 {
+        let [idle, active] = [1.0 - self.density, self.density].map(f64::ln);
+        entrywise::relative_entropy(self, seen, noise, |seen, noise| {
+            let of_part = |variance: f64| entrywise::normal_evidence((0.0, variance), seen, noise);
+            entrywise::log_add(idle + of_part(0.0), active + of_part(self.density.recip()))
+        })
+    }
+
     fn mmse(&self, noise: f64) -> f64 {
         let (narrow, wide) = (noise.sqrt(), (noise + 1.0 / self.density).sqrt());
         entrywise::mmse(self, noise, 8.0 / self.density.sqrt(), |seen| {

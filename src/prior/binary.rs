@@ -41,6 +41,13 @@ impl Density for Binary {
         0.0
     }
 
+    fn relative_entropy(&self, seen: &[f32], noise: &[f32]) -> f64 {
+        entrywise::relative_entropy(self, seen, noise, |seen, noise| {
+            let [down, up] = [-1.0, 1.0].map(|sign| entrywise::normal_evidence((sign, 0.0), seen, noise));
+            entrywise::log_add(down, up) - std::f64::consts::LN_2
+        })
+    }
+
     fn mmse(&self, noise: f64) -> f64 {
         let spread = noise.sqrt();
         entrywise::mean_variance(self, noise, normal::nodes(0.08).map(|(z, weight)| (1.0 + spread * z, weight)))

@@ -4,7 +4,7 @@ use rand::RngExt;
 use rand_xoshiro::Xoshiro256PlusPlus;
 
 use super::{Density, Prior, entrywise};
-use crate::numeric::{lanes, normal};
+use crate::numeric::{lanes, normal, x_ln_y};
 
 /// Each row is √`rank` in one place, chosen uniformly, and zero elsewhere.
 #[derive(Clone)]
@@ -88,6 +88,13 @@ impl Density for Community {
 
     fn penalty(&self, _rows: &[f32]) -> f64 {
         0.0
+    }
+
+    fn relative_entropy(&self, seen: &[f32], noise: &[f32]) -> f64 {
+        let (mut mean, mut variance) = (vec![0.0; seen.len()], vec![0.0; seen.len()]);
+        self.denoise(seen, noise, &mut mean, &mut variance);
+        let height = f64::from(self.height());
+        entrywise::sum(&mean, |mean| x_ln_y(mean / height, mean * height))
     }
 
     /// The error is the chance that a draw from the posterior names a wrong group. Such a draw is the largest of the

@@ -22,6 +22,10 @@ fn mean_cosine(dimension: f64, concentration: f64) -> f64 {
 }
 
 impl ConstantModulus {
+    fn shared_noise(&self, row: &[f32]) -> f64 {
+        self.rank as f64 / entrywise::sum(row, |noise| 1.0 / noise.clamp(1e-18, 1e18))
+    }
+
     /// Fills each row from `rule(length of seen, noise)`, which gives the estimate's length and its variances along
     /// and across the direction of what was seen.
     fn each_row(
@@ -33,7 +37,7 @@ impl ConstantModulus {
         let inputs = seen.chunks_exact(self.rank).zip(noise.chunks_exact(self.rank));
         let outputs = point.chunks_exact_mut(self.rank).zip(variance.chunks_exact_mut(self.rank));
         for ((seen, noise), (point, variance)) in inputs.zip(outputs) {
-            let noise = self.rank as f64 / entrywise::sum(noise, |noise| 1.0 / noise.clamp(1e-18, 1e18));
+            let noise = self.shared_noise(noise);
             let length = entrywise::sum(seen, |x| x * x).sqrt();
             let (radius, along, across) = rule(length.max(1e-30), noise);
             for ((&seen, point), variance) in seen.iter().zip(point).zip(variance) {
@@ -81,6 +85,19 @@ impl Density for ConstantModulus {
 
     fn penalty(&self, _rows: &[f32]) -> f64 {
         0.0
+    }
+
+    fn relative_entropy(&self, seen: &[f32], noise: &[f32]) -> f64 {
+        const NODES: u32 = 96;
+        let rank = self.rank as f64;
+        // It is the integral of κ over the mean cosine, on nodes that spread geometrically up to the row's own κ.
+        let of_row = |(seen, noise): (&[f32], &[f32])| {
+            let concentration = (rank * entrywise::sum(seen, |x| x * x)).sqrt() / self.shared_noise(noise);
+            let node = |at: f64| (concentration.ln_1p() * at / f64::from(NODES)).exp_m1();
+            let strip = |at: f64| node(at + 0.5) * (mean_cosine(rank, node(at + 1.0)) - mean_cosine(rank, node(at)));
+            (0..NODES).map(f64::from).map(strip).sum::<f64>()
+        };
+        seen.chunks_exact(self.rank).zip(noise.chunks_exact(self.rank)).map(of_row).sum()
     }
 
     fn mmse(&self, noise: f64) -> f64 {

@@ -34,6 +34,34 @@ pub(super) fn sum(entries: &[f32], term: impl Fn(f64) -> f64) -> f64 {
     entries.iter().map(|&entry| term(f64::from(entry))).sum()
 }
 
+/// The relative entropy of a prior's posterior, from `log_evidence(seen, noise)`, which is the logarithm of the prior's
+/// mean of exp(−(seen − x)² / 2 noise).
+pub(super) fn relative_entropy(
+    prior: &dyn Density,
+    seen: &[f32],
+    noise: &[f32],
+    log_evidence: impl Fn(f64, f64) -> f64,
+) -> f64 {
+    let (mut mean, mut variance) = (vec![0.0; seen.len()], vec![0.0; seen.len()]);
+    prior.denoise(seen, noise, &mut mean, &mut variance);
+    let of_entry = |at: usize| {
+        let (seen, noise) = bounded(seen[at], noise[at]);
+        let [seen, noise, mean, variance] = [seen, noise, mean[at], variance[at]].map(f64::from);
+        -0.5 * ((seen - mean).powi(2) + variance) / noise - log_evidence(seen, noise)
+    };
+    (0..seen.len()).map(of_entry).sum()
+}
+
+/// That `log_evidence` for a normal prior, or with no variance for a single value.
+pub(super) fn normal_evidence((mean, variance): (f64, f64), seen: f64, noise: f64) -> f64 {
+    -0.5 * ((variance / noise).ln_1p() + (seen - mean).powi(2) / (variance + noise))
+}
+
+/// ln(eᵃ + eᵇ).
+pub(super) fn log_add(a: f64, b: f64) -> f64 {
+    a.max(b) + (-(a - b).abs()).exp().ln_1p()
+}
+
 /// The posterior variance, averaged over `(seen, weight)` nodes.
 pub(super) fn mean_variance(prior: &dyn Density, noise: f64, nodes: impl Iterator<Item = (f64, f64)>) -> f64 {
     let (seen, weights): (Vec<f32>, Vec<f64>) = nodes.map(|(seen, weight)| (seen as f32, weight)).unzip();

@@ -78,6 +78,12 @@ impl Density for Gaussian {
         }
     }
 
+    fn relative_entropy(&self, seen: &[f32], noise: &[f32]) -> f64 {
+        entrywise::relative_entropy(self, seen, noise, |seen, noise| {
+            entrywise::normal_evidence((self.mean, self.variance()), seen, noise)
+        })
+    }
+
     fn mmse(&self, noise: f64) -> f64 {
         self.variance() * noise / (self.variance() + noise)
     }

@@ -54,6 +54,17 @@ impl Density for Laplace {
         f64::from(RATE) * entrywise::sum(rows, f64::abs)
     }
 
+    fn relative_entropy(&self, seen: &[f32], noise: &[f32]) -> f64 {
+        entrywise::relative_entropy(self, seen, noise, |seen, noise| {
+            let (rate, spread) = (std::f64::consts::SQRT_2, noise.sqrt());
+            let from_above = |seen: f64| {
+                noise - rate * seen
+                    + normal::Interval::new(rate * spread - seen / spread, f64::INFINITY).log_probability
+            };
+            (0.5 * rate * spread).ln() + normal::LOG_ROOT_TAU + entrywise::log_add(from_above(seen), from_above(-seen))
+        })
+    }
+
     fn mmse(&self, noise: f64) -> f64 {
         let (rate, spread) = (std::f64::consts::SQRT_2, noise.sqrt());
         let from_above = |seen: f64| match rate * spread - seen / spread {

@@ -176,6 +176,9 @@ pub(crate) trait Density: Send + Sync {
     #[cfg_attr(not(test), expect(dead_code, reason = "it is the definition that the proximal map is tested against"))]
     fn penalty(&self, rows: &[f32]) -> f64;
 
+    /// The Kullback-Leibler divergence of [`Density::denoise`]'s posterior from the prior, summed over the rows.
+    fn relative_entropy(&self, seen: &[f32], noise: &[f32]) -> f64;
+
     /// One expectation-maximisation step for the parameters that were left out. The power stays 1.
     fn learn(&mut self, _seen: &[f32], _noise: &[f32]) {}
 

@@ -46,6 +46,13 @@ impl Density for Nonnegative {
         0.5 * entrywise::sum(rows, |x| x * x)
     }
 
+    fn relative_entropy(&self, seen: &[f32], noise: &[f32]) -> f64 {
+        entrywise::relative_entropy(self, seen, noise, |seen, noise| {
+            let above_zero = normal::Interval::new(-seen / (noise * (1.0 + noise)).sqrt(), f64::INFINITY);
+            std::f64::consts::LN_2 + entrywise::normal_evidence((0.0, 1.0), seen, noise) + above_zero.log_probability
+        })
+    }
+
     fn mmse(&self, noise: f64) -> f64 {
         let spread = (1.0 + noise).sqrt();
         entrywise::mmse(self, noise, 8.0, |seen| {

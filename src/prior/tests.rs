@@ -130,6 +130,23 @@ fn row_denoisers_match_sums_over_their_support() {
     }
 }
 
+/// The mean relative entropy is the mutual information, which is half the integral of the error over the precision.
+#[test]
+fn relative_entropies_add_up_to_the_mutual_information() {
+    for prior in every_prior() {
+        let density = prior.density(RANK);
+        for noise in [0.05, 2.0] {
+            let (_, seen) = draw(&*density, 40_000, noise);
+            let found = density.relative_entropy(&seen, &vec![noise; seen.len()]) / seen.len() as f64;
+            let step = f64::from(noise).recip().ln_1p() / 20.0;
+            let precisions = (0..20).map(|at| ((f64::from(at) + 0.5) * step).exp_m1());
+            let exact: f64 =
+                precisions.map(|precision| 0.5 * step * (1.0 + precision) * density.mmse(precision.recip())).sum();
+            assert!((found / exact - 1.0).abs() < 0.06, "{prior:?} at {noise}: {found}, not {exact}");
+        }
+    }
+}
+
 #[test]
 fn draws_have_unit_power_and_the_predicted_error() {
     for prior in every_prior() {

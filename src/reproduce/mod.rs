@@ -4,11 +4,12 @@ mod drawing;
 mod planted;
 #[cfg(test)]
 mod tests;
+mod trials;
 
 use planted::Case;
 
 use crate::prior::Prior;
-use crate::solver::Algorithm::{self, BadVamp, BigAmp, BigVamp, BigVampPaper, Lowramp};
+use crate::solver::Algorithm::{self, BadVamp, BigAmp, BigVamp, BigVampRandom, Lowramp};
 
 const GAUSSIAN: Prior = Prior::Gaussian { mean: Some(0.0), variance: Some(1.0) };
 const BINARY: Prior = Prior::Binary {};
@@ -33,7 +34,7 @@ pub(crate) struct Figure {
     plot: Plot,
 }
 
-const AGAINST_BIG_AMP: Plot = Plot::Snr(&[BigVamp, BigVampPaper, BigAmp]);
+const AGAINST_BIG_AMP: Plot = Plot::Snr(&[BigVamp, BigVampRandom, BigAmp]);
 
 /// In the order of the paper's results.
 pub(crate) static FIGURES: [Figure; 8] = [
@@ -41,7 +42,7 @@ pub(crate) static FIGURES: [Figure; 8] = [
         name: "dictionary",
         title: "Dictionary learning",
         case: Case::new((1000, 1000), 20, [GAUSSIAN, SPARSE], 1.0),
-        plot: Plot::Snr(&[BigVamp, BigVampPaper, BigAmp, BadVamp]),
+        plot: Plot::Snr(&[BigVamp, BigVampRandom, BigAmp, BadVamp]),
     },
     Figure {
         name: "binary-dictionary-rank-5",
@@ -77,7 +78,7 @@ pub(crate) static FIGURES: [Figure; 8] = [
         name: "low-rank-completion",
         title: "Low-rank completion",
         case: Case::new((1000, 500), 3, [GAUSSIAN, GAUSSIAN], 0.1),
-        plot: Plot::Snr(&[BigVamp, BigVampPaper, BigAmp, Lowramp]),
+        plot: Plot::Snr(&[BigVamp, BigVampRandom, BigAmp, Lowramp]),
     },
     Figure {
         name: "phase-diagram",

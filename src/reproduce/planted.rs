@@ -103,12 +103,12 @@ impl Planted {
         Ok((self.nrmse(&model), summary))
     }
 
-    /// The NRMSE after each iteration.
-    pub fn follow(&self, algorithm: Algorithm) -> Result<Vec<f64>, FitError> {
+    /// The NRMSE after each iteration, up to this many.
+    pub fn follow(&self, algorithm: Algorithm, max_iterations: u32) -> Result<Vec<f64>, FitError> {
         let data = Dataset::from_observations(self.observations.clone()).with_truth(&self.truth);
         let mut errors = Vec::new();
         let mut record = |progress: &Progress| errors.push(progress.nrmse);
-        model::fit(data, &Options { algorithm, ..self.options.clone() }, None, &mut record)?;
+        model::fit(data, &Options { algorithm, max_iterations, ..self.options.clone() }, None, &mut record)?;
         Ok(errors)
     }
 

@@ -8,7 +8,7 @@ use crate::channel::Channel;
 use crate::evolution;
 use crate::matrix::{Observations, Sparse};
 use crate::prior::{Estimator, Prior};
-use crate::solver::Algorithm::{self, Amp, BadVamp, BigAmp, BigVamp, BigVampPaper, Lowramp};
+use crate::solver::Algorithm::{self, Amp, BadVamp, BigAmp, BigVamp, BigVampPaper, BigVampRandom, Lowramp};
 
 const SPARSE: Prior = Prior::BernoulliGaussian { density: Some(0.15), variance: Some(1.0) };
 
@@ -52,6 +52,28 @@ fn algorithm_2_stays_at_the_solvers_fixed_point() {
 }
 
 #[test]
+fn algorithm_2_completes_a_matrix_from_a_random_start() {
+    let case = small([GAUSSIAN, GAUSSIAN], 0.3);
+    for seed in 0..3 {
+        let planted = case.draw(20.0, seed);
+        let (ours, errors) = (planted.solve(BigVamp).unwrap().0, planted.follow(BigVampRandom, 200).unwrap());
+        assert!(errors[0] > 0.9 && errors.len() < 200 && errors[errors.len() - 1] < 1.05 * ours, "{errors:?}");
+    }
+    assert_reaches_the_limit(BigVampRandom, case, 20.0, 1.15);
+}
+
+#[test]
+fn algorithm_2_finds_binary_factors_from_some_random_starts() {
+    let mut planted = small([BINARY, GAUSSIAN], 1.0).draw(20.0, 0);
+    let ours = planted.solve(BigVamp).unwrap().0;
+    let is_found = |&seed: &u64| {
+        (planted.options.seed, planted.options.max_iterations) = (seed, 150);
+        planted.solve(BigVampRandom).unwrap().0 < 1.02 * ours
+    };
+    assert!((0..8).filter(is_found).count() >= 3);
+}
+
+#[test]
 fn algorithm_1_solves_gaussian_and_community_problems() {
     assert_reaches_the_limit(Amp, small([GAUSSIAN, GAUSSIAN], 1.0), 0.0, 1.08);
     assert_reaches_the_limit(Amp, small([Prior::Community {}, GAUSSIAN], 1.0), 0.0, 1.08);
@@ -63,6 +85,23 @@ fn big_amp_completes_a_low_rank_matrix_and_learns_a_dictionary() {
     assert_reaches_the_limit(BigAmp, small([GAUSSIAN, SPARSE], 1.0), 10.0, 1.15);
     let planted = two_bits();
     assert!(planted.solve(BigAmp).unwrap().0 < 1.1 * planted.solve(BigVamp).unwrap().0);
+}
+
+#[test]
+fn big_amp_completes_rows_of_very_different_lengths() {
+    let mut planted = small([GAUSSIAN, GAUSSIAN], 1.0).draw(20.0, 0);
+    let mut entries = Sparse { columns: 150, offsets: vec![0], indices: vec![], values: vec![], weights: None };
+    for (row, values) in planted.observations.values().chunks(150).enumerate() {
+        let kept = (0..150).filter(|column| row % 4 == 0 || (row + column) % 13 == 0);
+        kept.for_each(|column| {
+            entries.indices.push(column as u32);
+            entries.values.push(values[column]);
+        });
+        entries.offsets.push(entries.values.len());
+    }
+    planted.observations = Observations::Sparse(entries);
+    let (ours, (theirs, summary)) = (planted.solve(BigVamp).unwrap().0, planted.solve(BigAmp).unwrap());
+    assert!(summary.converged && theirs < 1.05 * ours, "{theirs} against {ours}; {summary:?}");
 }
 
 #[test]
@@ -115,7 +154,7 @@ fn sparse_input_never_costs_rows_times_columns() {
     let offsets = (0..=SIDE).map(|row| 3 * row.min(3)).collect();
     let values = vec![1.0, 2.0, 3.0, 2.0, 4.0, 6.0, 1.0, 2.0, 3.1];
     let entries = Sparse { columns: SIDE, offsets, indices: [0, 1, 2].repeat(3), values, weights: None };
-    for algorithm in [BigVampPaper, BigAmp] {
+    for algorithm in [BigVampPaper, BigVampRandom, BigAmp] {
         let options = crate::Options { algorithm, rank: Some(1), max_iterations: 2, ..Default::default() };
         let data = crate::Dataset::from_observations(Observations::Sparse(entries.clone()));
         let (_, summary) = crate::model::fit(data, &options, None, &mut |_: &crate::solver::Progress| {}).unwrap();
@@ -129,6 +168,7 @@ fn a_figure_has_a_point_for_each_fit() {
     let drawing = figure.draw(1, &|| _ = fits.fetch_add(1, Ordering::Relaxed)).unwrap();
     assert_eq!(fits.into_inner(), figure.fits(1));
     let rows_of = |name: &str| drawing.csv.lines().filter(|line| line.starts_with(name)).count();
-    assert_eq!(["BiG-VAMP", "BiG-AMP", "State evolution"].map(rows_of), [5; 3]);
+    assert_eq!(["BiG-VAMP", "Algorithm 2", "BiG-AMP", "State evolution"].map(rows_of), [5; 4]);
+    assert!(drawing.csv.lines().all(|line| line.split(',').count() == 9));
     assert!(drawing.svg.contains("BiG-AMP") && !drawing.svg.contains("NaN"));
 }

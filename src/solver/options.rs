@@ -49,6 +49,8 @@ pub enum Algorithm {
     Lowramp,
     /// The baseline BAd-VAMP.
     BadVamp,
+    /// The paper's Algorithm 2 from a random start, as its authors run it. It does not always find the answer.
+    BigVampRandom,
 }
 
 /// The options of a fit. Start from [`Options::default`], which suits ratings.

@@ -23,7 +23,11 @@ const MODEL: [Flag; 17] = [
     ("v_prior", "PRIOR", "The same for V"),
     ("channel", "CHANNEL", "gaussian, sign, ordinal or magnitude, or JSON with parameters [default: gaussian]"),
     ("estimator", "NAME", "mmse or map [default: mmse]"),
-    ("algorithm", "NAME", "big-vamp, big-vamp-paper, amp, big-amp, lowramp or bad-vamp [default: big-vamp]"),
+    (
+        "algorithm",
+        "NAME",
+        "big-vamp, big-vamp-paper, big-vamp-random, amp, big-amp, lowramp or bad-vamp [default: big-vamp]",
+    ),
     ("max_iterations", "N", "Stop after this many iterations [default: 1000]"),
     ("tolerance", "SHARE", "Stop once an iteration changes less than this; 0 never stops early [default: automatic]"),
     ("timeout_seconds", "SECONDS", "Stop after this long, and keep the model as it stands"),

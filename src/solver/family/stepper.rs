@@ -35,6 +35,9 @@ pub(crate) trait Stepper {
     /// The estimate as it now stands.
     fn moments(&self) -> &Moments;
 
+    /// Whether it has a damping of its own, so that [`Stepper::damp`] is not to be called.
+    fn damps_itself(&self) -> bool;
+
     /// Returns to an earlier estimate, and damps more from there on.
     fn damp(&mut self, back_to: Moments);
 }

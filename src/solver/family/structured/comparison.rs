@@ -5,7 +5,7 @@ use ndarray::Array1;
 use crate::matrix::Table;
 use crate::solver::control::Control;
 use crate::solver::data::{Axis, Problem};
-use crate::solver::driver::{Driver, Outcome, Phase};
+use crate::solver::driver::{Driver, Guard, Outcome, Phase};
 use crate::solver::family::stepper::{Comparison, Handover, Moments};
 use crate::solver::inference;
 use crate::solver::options::Options;
@@ -14,6 +14,9 @@ use crate::solver::state::{Side, State};
 
 /// A tenth of our own bound, so that no comparison is lost by stopping early.
 const SETTLED: f64 = 1e-4;
+/// An algorithm with a damping of its own may take very short steps, and begins with a warm-up.
+const SETTLED_BY_ITSELF: f64 = 1e-5;
+const FIRST_STEPS: u32 = 30;
 
 /// Continues from a state, and leaves the result in it.
 pub(super) fn run(
@@ -54,9 +57,13 @@ pub(super) fn run(
     let (scale, likelihood) = (problem.units.scale * f64::from(gain), state.channel.likelihood(&[]));
     let mut stepper = comparison(Handover { moments: moments_of(state), scale, u_prior, v_prior, likelihood });
 
-    let (phase, mut damping) = (Phase::new(stage, 3, SETTLED), 1.0);
+    let (damps_itself, mut damping) = (stepper.damps_itself(), 1.0);
+    let phase = match damps_itself {
+        true => Phase { guard: Guard::Jumps, ..Phase::new(stage, FIRST_STEPS, SETTLED_BY_ITSELF) },
+        false => Phase::new(stage, 3, SETTLED),
+    };
     driver.finish(state, phase, |state: &mut State, control: Control| {
-        if control.damping < std::mem::replace(&mut damping, control.damping) {
+        if control.damping < std::mem::replace(&mut damping, control.damping) && !damps_itself {
             stepper.damp(moments_of(state));
         }
         stepper.step();

@@ -43,6 +43,8 @@ const SUSPECT_NOISE: f64 = 5.0;
 /// With a noise above this share of the data's power, a variance for each factor would drop real ones.
 const CLEAR_NOISE: f64 = 0.15;
 
+const RANDOM_START: &str = "`big-vamp-random` begins at random factors, whatever `warm_start` is, and can converge on a \
+    wrong answer. Compare it with another `seed`, or with `big-vamp`.";
 const REGROUPED: &str =
     "The matrix was read as a network, so rows were grouped by where their edges go and not by how many they have.";
 
@@ -78,8 +80,11 @@ impl Family for Structured<'_> {
         let options = self.options;
         let comparison = match start.comparison.take() {
             Some(comparison) if options.algorithm != Algorithm::BigVampPaper => {
+                let is_random = options.algorithm == Algorithm::BigVampRandom;
+                driver.warnings.extend(is_random.then(|| RANDOM_START.into()));
+                let stage = if is_random { Stage::Paper } else { Stage::Baseline };
                 let mut state = start::first_state(problem, options, driver, start.warm)?;
-                let outcome = comparison::run(problem, options, driver, &mut state, Stage::Baseline, comparison)?;
+                let outcome = comparison::run(problem, options, driver, &mut state, stage, comparison)?;
                 return Ok(Fitted::new(state, outcome));
             }
             printed => printed,
