@@ -54,6 +54,9 @@ def to_column(values: Any) -> Any:
         values = np.asarray(values)
     try:
         column = pa.array(values, from_pandas=True)
+        # pandas calls any column of NaN a float, even one that stands for a category.
+        if pa.types.is_floating(column.type) and column.null_count == len(column):
+            return pa.nulls(len(column))
         if column.type == pa.uuid() or not isinstance(column.type, pa.BaseExtensionType):
             return column
     except (pa.ArrowException, OverflowError):

@@ -10,6 +10,7 @@ from sklearn.utils import check_random_state
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from . import _frames, _local
+from ._errors import warn
 
 _SEEDS = 2**31
 
@@ -17,8 +18,8 @@ _SEEDS = 2**31
 class Imputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  # type: ignore[misc]
     """Fills missing values from the other values of their row.
 
-    A frame's columns of text are categories, and are filled too. Every column is kept: one of numbers that was empty
-    in `fit` is filled with 0. The result is an array, unless `set_output` asks for a frame.
+    A frame's columns of text are categories, and are filled too. Every column is kept: one that was empty
+    in `fit` is filled with 0. The result is an array, unless `set_output` asks for a frame or the fit had text.
 
     Args:
         ordered: `"rows"` if the rows are steps in time.
@@ -45,25 +46,23 @@ class Imputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  # type: i
 
     def fit(self, X: Any, y: object = None) -> "Imputer":
         table = self._checked(X, is_fitting=True)
-        self.model_ = _local.fit(
-            table, layout="grid", row_labels=False, table=True, ordered=self.ordered, progress=bool(self.verbose)
-        )
-        self._empty = np.asarray(pd.isna(table).all(axis=0))
+        if (is_empty := np.asarray(pd.isna(table).all(axis=0))).any():
+            warn([f"the columns at {np.flatnonzero(is_empty).tolist()} have no value, and are filled with 0"])
+            table = _with_zeros(table, is_empty)
+        options: dict[str, Any] = {"layout": "grid", "row_labels": False, "table": True, "ordered": self.ordered}
+        self.model_ = _local.fit(table, progress=bool(self.verbose), **options)
         return self
 
-    def transform(self, X: Any) -> NDArray[Any]:
+    def transform(self, X: Any) -> Any:
         check_is_fitted(self)
         table = self._checked(X, is_fitting=False)
-        if np.asarray(pd.isna(table))[:, ~self._empty].any():
-            draw = (
-                {"draw": 0, "seed": check_random_state(self.random_state).randint(_SEEDS)}
-                if self.sample_posterior
-                else {}
-            )
-            table = self.model_.fill(table, **draw)
-        filled = np.array(table)
-        filled[np.asarray(pd.isna(filled)) & self._empty] = 0
-        return filled
+        if not np.asarray(pd.isna(table)).any():
+            return table.copy()
+        if self.sample_posterior:
+            filled = self.model_.fill(table, draw=0, seed=check_random_state(self.random_state).randint(_SEEDS))
+        else:
+            filled = self.model_.fill(table)
+        return filled if self._columns is None else filled.infer_objects()
 
     def _checked(self, X: Any, is_fitting: bool) -> Any:
         """An array of floats, or a pandas frame if the fit had text."""
@@ -75,7 +74,7 @@ class Imputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  # type: i
             floats = [np.float64, np.float32]
             return validate_data(self, X, reset=is_fitting, dtype=floats, ensure_all_finite="allow-nan")
         validate_data(self, X, reset=is_fitting, skip_check_array=True)
-        return pd.DataFrame(X).set_axis(self._columns, axis=1).reset_index(drop=True).infer_objects()
+        return pd.DataFrame(X).set_axis(self._columns, axis=1).infer_objects()
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
@@ -83,6 +82,12 @@ class Imputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  # type: i
         tags.transformer_tags.preserves_dtype = ["float64", "float32"]
         tags.non_deterministic = self.sample_posterior
         return tags
+
+
+def _with_zeros(table: Any, is_empty: NDArray[np.bool_]) -> Any:
+    if isinstance(table, np.ndarray):
+        return np.where(is_empty, 0, table)
+    return table.astype(dict.fromkeys(table.columns[is_empty], float)).fillna(dict.fromkeys(table.columns[is_empty], 0))
 
 
 def _has_text(frame: Any) -> bool:

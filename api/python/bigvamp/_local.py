@@ -2,6 +2,7 @@
 
 import io
 import os
+import re
 import threading
 from typing import Any
 
@@ -9,6 +10,9 @@ from . import _frames
 from ._data import Data
 from ._model import Model
 from ._service import Service
+
+# A table to fill is a grid, unless two of its columns are clearly ids.
+_ID_NAME = re.compile(r"(user|customer|item|movie|product|row|column)[ _]?(id)?", re.IGNORECASE)
 
 _starting = threading.Lock()
 _running: Service | None = None
@@ -29,7 +33,8 @@ def fit(data: Data, *, progress: bool | None = None, **options: Any) -> Model:
 def fill(table: Data, **options: Any) -> Any:
     """A copy of a frame or matrix with only its holes changed, by a model that is fitted to it."""
     if _frames.is_table(table) and not {"row_field", "column_field"} & options.keys():
-        options.setdefault("layout", "grid")
+        id_names = [name for name in _frames.to_table(table[:0]).column_names if _ID_NAME.fullmatch(name)]
+        options.setdefault("layout", "triples" if len(id_names) >= 2 else "grid")
     return fit(table, **options).fill(table)
 
 

@@ -42,6 +42,8 @@ def _patched(column: Any, answer: Any) -> Any:
     """Only the holes are taken from the answer, so every other value stays the very object that it was."""
     values, holes = column.array.copy(), column.isna().to_numpy()
     found = answer.filter(holes).to_pylist()
+    if holes.all() and column.dtype.kind == "f" and isinstance(found[0], str):
+        return pd.Series(found, index=column.index)
     if isinstance(column.dtype, pd.CategoricalDtype):
         values = values.add_categories(sorted(set(found) - set(values.categories) - {None}))
     values[holes] = pd.array(found, dtype=values.dtype)

@@ -11,7 +11,7 @@ from scipy import sparse
 
 import bigvamp
 
-pytestmark = pytest.mark.filterwarnings("ignore:Sorted by predicted")
+pytestmark = pytest.mark.filterwarnings("ignore:Sorted by predicted", "ignore:The ids of the rows are dates")
 
 ID_KINDS = {
     "int32": lambda ids: ids.astype("int32"),

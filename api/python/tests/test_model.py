@@ -71,7 +71,8 @@ def test_scores_can_be_rebuilt_from_the_factors(ratings):
 
 def test_a_model_is_extended(shop):
     today = pd.DataFrame({"user": [5, 5], "item": [1, 2], "rating": [5, 1]})
-    assert bigvamp.fit(today, extends=shop).recommend(user=5).known.all()
+    with pytest.warns(bigvamp.BigvampWarning, match="not scored"):
+        assert bigvamp.fit(today, extends=shop).recommend(user=5).known.all()
 
 
 def test_a_saved_model_answers_alike_everywhere(shop, tmp_path):

@@ -82,8 +82,8 @@ pub(in crate::cli) struct RecommendArguments {
     #[arg(long)]
     explain: bool,
     /// From 0 to 1: how much score to give up for variety
-    #[arg(long, value_name = "SHARE")]
-    diversity: Option<f64>,
+    #[arg(long, value_name = "SHARE", value_parser = parse_json)]
+    diversity: Option<Value>,
 }
 
 #[derive(Args, Serialize)]
