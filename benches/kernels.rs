@@ -71,6 +71,7 @@ fn gathers(kernels: Kernels, rows: usize, report: impl Fn(&str, f64)) {
 
     let descent = Descent {
         design: &table,
+        halved: None,
         entry_precision: 1.0,
         spread_precision: 1.0,
         free: &ones,

@@ -2,13 +2,12 @@
 
 use std::sync::Arc;
 
-use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use super::{Chunks, fixed, in_chunks, joined, json_array, json_ids, put_json};
 use crate::ingest::csv_text;
-use crate::model::{Axis, Model, Query, Recommended, Subject};
+use crate::model::{Axis, Model, Query, Recommended};
 
 #[derive(Debug, Clone, Copy, Default, Deserialize, ToSchema)]
 #[serde(rename_all = "snake_case")]
@@ -55,14 +54,12 @@ pub(crate) fn recommendations(model: Arc<Model>, query: Query, format: Recommend
     let (users, items) = (model.row_ids().len(), model.column_ids().len());
     let header = format!("user,rank,item,score,std,penalty{}\n", if model.rates_lists() { ",rating" } else { "" });
     // Scoring the items costs time too, and a piece should not take long.
-    let cost = 4 * query.n.min(items) + (items / 100).min(1000);
+    let cost = 2 * query.n.min(items) + (items / 500).min(500);
     let lines = in_chunks(users, cost, move |range, chunk| {
-        let lines = range.into_par_iter().map(|at| {
-            let user = model.row_ids().name(at as u32);
-            let query = Query { subject: Subject::User(user.to_string()), ..query.clone() };
-            lines_of(&user, &model.recommend(&query).items, format)
-        });
-        *chunk = lines.collect::<Vec<_>>().concat();
+        let rows: Vec<_> = range.clone().map(|row| Some(row as u32)).collect();
+        let user = |at: usize| model.row_ids().name((range.start + at) as u32);
+        let lines = model.recommend_each(&query, &rows, |at, list| lines_of(&user(at), &list.items, format));
+        *chunk = lines.unwrap_or_default().concat();
     });
     match format {
         RecommendationsFormat::Jsonl => lines,
@@ -84,10 +81,17 @@ fn lines_of(user: &str, items: &[Recommended], format: RecommendationsFormat) ->
             lines.push(b'\n');
         }
         RecommendationsFormat::Csv => {
+            let user = csv_text(user);
+            lines.reserve(64 * items.len());
             for (rank, Recommended { item, score, std, penalty, rating, .. }) in (1..).zip(items) {
-                let (user, item) = (csv_text(user), csv_text(item));
-                lines.extend(format!("{user},{rank},{item},{score:?},{std:?},{penalty:?}").bytes());
-                lines.extend(rating.map(|rating| format!(",{rating:?}")).unwrap_or_default().bytes());
+                lines.extend(user.bytes().chain([b',']));
+                put_json(&mut lines, &rank);
+                lines.push(b',');
+                lines.extend(csv_text(item).bytes());
+                for number in [score, std, penalty].into_iter().chain(rating) {
+                    lines.push(b',');
+                    put_json(&mut lines, number);
+                }
                 lines.push(b'\n');
             }
         }

@@ -45,9 +45,17 @@ impl Sparse {
     /// The same entries by column.
     pub fn transposed(&self) -> Self {
         let (rows, entries) = (self.shape().0, self.values.len());
-        let mut offsets = vec![0; self.columns + 1];
-        self.indices.iter().for_each(|&column| offsets[column as usize + 1] += 1);
-        (0..self.columns).for_each(|column| offsets[column + 1] += offsets[column]);
+        let count = |indices: &[u32]| {
+            let mut counts = vec![0_u32; self.columns];
+            indices.iter().for_each(|&column| counts[column as usize] += 1);
+            counts
+        };
+        let share = entries.div_ceil(rayon::current_num_threads()).max(8 * self.columns).max(1);
+        let (counts, mut offsets): (Vec<_>, _) =
+            (self.indices.par_chunks(share).map(count).collect(), vec![0; self.columns + 1]);
+        for column in 0..self.columns {
+            offsets[column + 1] = counts.iter().fold(offsets[column], |sum, counts| sum + counts[column] as usize);
+        }
 
         // Each task fills a band of columns, which it finds in every row by bisection. Narrow bands stay in cache.
         let bands = rayon::current_num_threads().max(self.columns / 4096).min(entries / rows.max(1) / 8).max(1);
@@ -56,7 +64,7 @@ impl Sparse {
         borders.push(self.columns);
         let ends = || borders[1..].iter().map(|&column| offsets[column]);
         let (mut indices, mut values) = (filled(0, entries), filled(0.0, entries));
-        let mut weights = vec![0.0; if self.weights.is_some() { entries } else { 0 }];
+        let mut weights = filled(0.0, if self.weights.is_some() { entries } else { 0 });
         let weight_ends = ends().map(|end| if self.weights.is_some() { end } else { 0 });
         let parts = (
             split_at_each(&mut indices, ends()),
@@ -67,16 +75,21 @@ impl Sparse {
             let mut next: Vec<usize> = offsets[band[0]..band[1]].iter().map(|at| at - offsets[band[0]]).collect();
             for row in 0..rows {
                 let span = self.span(row);
-                let find = |border: usize| {
-                    span.start + self.indices[span.clone()].partition_point(|&column| (column as usize) < border)
+                let find = |border: usize| match border {
+                    0 => span.start,
+                    _ if border == self.columns => span.end,
+                    _ => span.start + self.indices[span.clone()].partition_point(|&column| (column as usize) < border),
                 };
-                for at in find(band[0])..find(band[1]) {
-                    let slot = &mut next[self.indices[at] as usize - band[0]];
-                    (indices[*slot], values[*slot]) = (row as u32, self.values[at]);
+                let part = find(band[0])..find(band[1]);
+                for ((&column, &value), at) in
+                    self.indices[part.clone()].iter().zip(&self.values[part.clone()]).zip(part)
+                {
+                    let next = &mut next[column as usize - band[0]];
+                    let slot = std::mem::replace(next, *next + 1);
+                    (indices[slot], values[slot]) = (row as u32, value);
                     if let Some(given) = &self.weights {
-                        weights[*slot] = given[at];
+                        weights[slot] = given[at];
                     }
-                    *slot += 1;
                 }
             }
         });

@@ -4,7 +4,7 @@ use std::ffi::c_int;
 use std::sync::Once;
 
 use ndarray::{Array1, Array2, s};
-use ndarray_linalg::{Eigh, UPLO};
+use ndarray_linalg::{Cholesky, Diag, Eigh, SolveTriangular, UPLO};
 
 /// Keeps OpenBLAS from starting threads of its own, which would ignore the thread budget and reorder sums.
 #[allow(unsafe_code)]
@@ -63,4 +63,17 @@ pub(crate) fn inverse(matrix: &Array2<f64>) -> Array2<f64> {
     let scale = matrix.diag().mapv(|value| value.max(f64::MIN_POSITIVE).sqrt().recip());
     let both = Array2::from_shape_fn(matrix.dim(), |(row, column)| scale[row] * scale[column]);
     Spectrum::of(&(matrix * &both)).floored(1e-12).power(-1.0) * both
+}
+
+/// A matrix that makes vectors with this Gram matrix orthonormal, in a tenth of the time that its spectrum takes.
+/// Directions with less than the share `floor` of the greatest square stay short.
+pub(crate) fn whitening(gram: &Array2<f64>, floor: f64) -> Array2<f64> {
+    // A row's sum bounds the largest eigenvalue.
+    let largest = gram.rows().into_iter().map(|row| row.abs().sum()).fold(0.0, f64::max);
+    let identity = Array2::<f64>::eye(gram.nrows());
+    let padded = (gram + &gram.t()) / 2.0 + &identity * (floor * largest).max(1e-24);
+    let is_sound = !padded.is_empty() && padded.iter().all(|value| value.is_finite());
+    let inverse_root =
+        || padded.cholesky(UPLO::Upper).ok()?.solve_triangular(UPLO::Upper, Diag::NonUnit, &identity).ok();
+    is_sound.then(inverse_root).flatten().unwrap_or_else(|| Spectrum::of(gram).floored(floor).scaled_vectors(-0.5))
 }

@@ -165,14 +165,19 @@ impl Table {
 impl Clone for Table {
     fn clone(&self) -> Self {
         let mut copy = Self::zeros(self.rows(), self.columns);
-        copy.pairs.copy_from_slice(&self.pairs);
+        copy.clone_from(self);
         copy
     }
 
     /// Keeps the allocation, since fresh pages cost more than the copy.
     fn clone_from(&mut self, source: &Self) {
+        const PAIRS_PER_TASK: usize = 2048;
         (self.columns, self.length) = (source.columns, source.length);
-        self.pairs.clone_from(&source.pairs);
+        if self.pairs.len() != source.pairs.len() {
+            return self.pairs.clone_from(&source.pairs);
+        }
+        let parts = self.pairs.par_chunks_mut(PAIRS_PER_TASK).zip(source.pairs.par_chunks(PAIRS_PER_TASK));
+        parts.for_each(|(own, source)| own.copy_from_slice(source));
     }
 }
 

@@ -105,7 +105,8 @@ fn fit_lists(
     let ratings_start = earlier.map(|earlier| |ratings: &Observations| earlier.as_start(ratings, &positions));
     let earlier = earlier.zip(ratings_start.as_ref()).and_then(|(model, ratings)| {
         let unseen = model.unseen_entries(&observations, &positions);
-        Some(Earlier { ranker: model.ranker.as_ref()?, positions: &positions, unseen, ratings })
+        let raters = [&model.rows.mean, &model.columns.mean];
+        Some(Earlier { ranker: model.ranker.as_ref()?, raters, positions: &positions, unseen, ratings })
     });
     let input = ranking::Input {
         entries: observations.into_sparse(),

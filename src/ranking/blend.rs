@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use super::evidence::{DISTASTE, FEATURES, FIRST_WALK, LIKING, TASTE, TRAITS, Weights};
 use super::profile::Profile;
-use super::scorers::{AGAINST, CLOSE, NARROW, ONWARD, RECENT};
+use super::walks::{AGAINST, CLOSE, NARROW, ONWARD, RECENT};
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub(super) struct Blend {

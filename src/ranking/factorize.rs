@@ -2,15 +2,13 @@
 
 use std::time::Instant;
 
-use ndarray::Array1;
-
 use super::scorers::Liking;
 use super::taste::Taste;
 use crate::ingest::Features;
 use crate::matrix::{Observations, Sparse, Table, Targets};
 use crate::solver::{
     self, Basis, Confidence, FamilyConstants, FitError, GivenFeatures, Observer, Options, Plan, Progress, Solution,
-    Stage, Task, Units, WarmSide, WarmStart, WildValue,
+    Stage, Task, Units, WarmStart, WildValue,
 };
 
 /// A predicted rating is never taken to be surer than this share of the ratings' spread.
@@ -89,11 +87,7 @@ impl<'a> Factorizer<'a> {
         targets: Option<&Targets>,
         stage: Stage,
     ) -> Result<Factorization, FitError> {
-        // Only the means of a start are used here.
-        let side = |mean: Table| WarmSide { prior_variance: Array1::ones(1), variance: Table::zeros(0, 1), mean };
-        let units = Units { offset: 0.0, scale: 1.0, range: None };
-        let start =
-            start.map(|means| (units, WarmStart { sides: means.map(side), noise: f64::MAX, unseen: Vec::new() }));
+        let start = start.map(|means| (Units::PLAIN, WarmStart::of_means(means)));
         let input = self.input(Observations::Sparse(choices), start, targets.map(|targets| (Basis::Holdout, targets)));
         self.relay.stage = stage;
         let solution = solver::solve(input, self.choices, &mut self.relay)?;

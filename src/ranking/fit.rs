@@ -4,6 +4,7 @@ use std::time::Instant;
 
 use super::Ranker;
 use super::blend::Blend;
+use super::earlier::Earlier;
 use super::factorize::{Factorization, Factorizer, RatingsStart};
 use super::holdout::{Holdout, Judge};
 use super::log::{Log, Meaning};
@@ -15,6 +16,9 @@ use super::trial::{LEAST_JUDGES, MOST_JUDGES, Trial};
 use crate::ingest::{DataReport, Features, Feedback, Times};
 use crate::matrix::{Sparse, Table, Targets};
 use crate::solver::{Baseline, Basis, FitError, Observer, Plan, Stage};
+
+/// The judges of a small extension teach nothing, and this many give its NDCG to within about a twentieth.
+const JUDGES_OF_EXTENSION: usize = 1000;
 
 pub(crate) struct Input<'a> {
     pub entries: Sparse,
@@ -29,16 +33,6 @@ pub(crate) struct Input<'a> {
     pub started: Instant,
 }
 
-/// A model to go on from.
-pub(crate) struct Earlier<'a> {
-    pub ranker: &'a Ranker,
-    /// Where it has each of the log's users, and each of its items.
-    pub positions: &'a [Vec<Option<u32>>; 2],
-    /// The numbers of the entries that it has not seen. No others could judge a fit that starts from it.
-    pub unseen: Vec<usize>,
-    pub ratings: RatingsStart<'a>,
-}
-
 /// Also returns the factorization that predicts entries, with the whole fit's summary: that of the ratings, if any.
 pub(crate) fn fit(input: Input, plan: &Plan, observer: &mut dyn Observer) -> Result<(Ranker, Factorization), FitError> {
     let Input { entries, times, feedback, report, features, targets, earlier, started } = input;
@@ -48,46 +42,31 @@ pub(crate) fn fit(input: Input, plan: &Plan, observer: &mut dyn Observer) -> Res
     let (ticks, earliest) = times.map(|times| (times.ticks, times.earliest)).unzip();
     let mut log = Log { entries, ticks, meaning };
     let start = earlier.as_ref().and_then(|earlier| earlier.factors(log.entries.shape(), plan.options().rank));
-    let mut rounds = Rounds { factorizer, start, ratings_start: earlier.as_ref().map(|earlier| earlier.ratings) };
-    let mut blend = earlier.as_ref().map_or_else(Blend::usual, |earlier| earlier.ranker.blend.clone());
+    let ratings_start = earlier.as_ref().map(|earlier| earlier.ratings);
+    let mut rounds = Rounds { factorizer, start, ratings_start, extended: None };
+    let before = earlier.as_ref().map_or_else(Blend::usual, |earlier| earlier.ranker.blend.clone());
 
-    let unseen = earlier.as_ref().map(|earlier| &earlier.unseen[..]);
-    let mut holdout = Holdout::of(&log, earliest.filter(|earliest| !earliest.is_empty()), unseen, seed);
-    let (judges, mut quality) = (holdout.judges(&log, MOST_JUDGES, seed), None);
-    if judges.len() >= LEAST_JUDGES {
-        holdout.swap_ticks(&mut log);
-        let Round { scorers, predictor } = rounds.run(&log, Some((&holdout.is_held, &judges)), None)?;
-        let trial = Trial::new(&log, Some(&holdout.is_held), &scorers, &predictor);
-        (blend, quality) = trial.run(&judges, blend, &|| rounds.factorizer.is_canceled())?;
-        rounds.start = Some(scorers.taste.into_factors());
-        holdout.swap_ticks(&mut log);
-    }
-    drop(holdout);
+    let extension = earlier.as_ref().and_then(|earlier| Some((earlier, earlier.judges_of_extension(&log, seed)?)));
+    let (blend, mut quality) = if let Some((Earlier { ranker, raters, .. }, mut judges)) = extension {
+        rounds.extended = Some(&ranker.scorers);
+        judges.truncate(if judges.len() < LEAST_JUDGES { 0 } else { JUDGES_OF_EXTENSION });
+        let trial = Trial::new(&ranker.log, None, &ranker.scorers, *raters);
+        let quality = trial.score(&judges, &before, &|| rounds.factorizer.is_canceled())?;
+        (before, quality)
+    } else {
+        let unseen = earlier.as_ref().map(|earlier| &earlier.unseen[..]);
+        let holdout = Holdout::of(&log, earliest.filter(|earliest| !earliest.is_empty()), unseen, seed);
+        rounds.try_without(holdout, &mut log, before, seed)?
+    };
 
     let Round { scorers, mut predictor } = rounds.run(&log, None, targets)?;
     if let Some((_, targets)) = targets {
         let (judges, trial) =
-            (Judge::all_of(targets, &log, MOST_JUDGES, seed), Trial::new(&log, None, &scorers, &predictor));
+            (Judge::all_of(targets, &log, MOST_JUDGES, seed), Trial::new(&log, None, &scorers, predictor.means()));
         quality = trial.score(&judges, &blend, &|| rounds.factorizer.is_canceled())?.or(quality);
     }
     sum_up(&mut predictor, quality, rounds.factorizer.iterations(), earlier.is_some());
     Ok((Ranker { log, scorers, blend }, predictor))
-}
-
-impl Earlier<'_> {
-    /// Its factors of choices in the log's order, if they have the rank that a fresh fit would. New ids start at zero.
-    fn factors(&self, (users, items): (usize, usize), rank: Option<usize>) -> Option<[Table; 2]> {
-        let taste = &self.ranker.scorers.taste;
-        let (own, before) = (taste.items.table.columns(), taste.users.table.rows().min(taste.items.table.rows()));
-        let has_outgrown = own == before && users.min(items) > before;
-        let fits = rank.map_or(own <= users.min(items) && !has_outgrown, |rank| own == rank.min(users).min(items));
-        let moved = |table: &Table, positions: &[Option<u32>]| {
-            Table::build(positions.len(), own, |at, row| {
-                positions[at].into_iter().for_each(|from| row.copy_from_slice(&table.row(from as usize)[..own]));
-            })
-        };
-        fits.then(|| [moved(&taste.users.table, &self.positions[0]), moved(&taste.items.table, &self.positions[1])])
-    }
 }
 
 /// What one round leaves to the next.
@@ -95,6 +74,8 @@ struct Rounds<'a> {
     factorizer: Factorizer<'a>,
     start: Option<[Table; 2]>,
     ratings_start: Option<RatingsStart<'a>>,
+    /// Those of a model whose log has gained only a few entries.
+    extended: Option<&'a Scorers>,
 }
 
 struct Round {
@@ -103,6 +84,27 @@ struct Round {
 }
 
 impl Rounds<'_> {
+    /// The trial: learns the blend on the holdout and scores its lists, if there are judges enough.
+    fn try_without(
+        &mut self,
+        mut holdout: Holdout,
+        log: &mut Log,
+        before: Blend,
+        seed: u64,
+    ) -> Result<(Blend, Option<Quality>), FitError> {
+        let judges = holdout.judges(log, MOST_JUDGES, seed);
+        if judges.len() < LEAST_JUDGES {
+            return Ok((before, None));
+        }
+        holdout.swap_ticks(log);
+        let Round { scorers, predictor } = self.run(log, Some((&holdout.is_held, &judges)), None)?;
+        let trial = Trial::new(log, Some(&holdout.is_held), &scorers, predictor.means());
+        let found = trial.run(&judges, before, &|| self.factorizer.is_canceled())?;
+        self.start = Some(scorers.taste.into_factors());
+        holdout.swap_ticks(log);
+        Ok(found)
+    }
+
     /// Fits the scorers to the entries that a `trial` does not hold back from its judges.
     fn run(
         &mut self,
@@ -115,7 +117,11 @@ impl Rounds<'_> {
         let stage = |of_trial: Stage| if is_held.is_some() { of_trial } else { Stage::Final };
         let choices = log.choices(is_used);
         let popularity = Popularity::of(&choices);
-        let graph = Graph::new(&choices, &popularity.counts, &|| self.factorizer.is_canceled())?;
+        let (counts, is_canceled) = (&popularity.counts, &|| self.factorizer.is_canceled());
+        let graph = match self.extended {
+            Some(earlier) => earlier.graph.refreshed(&earlier.popularity.counts, &choices, counts, is_canceled)?,
+            None => Graph::new(&choices, counts, is_canceled)?,
+        };
         drop(choices.ticks);
         let mut predictor =
             self.factorizer.choices(choices.entries, self.start.take(), wanted.as_ref(), stage(Stage::Choices))?;
@@ -145,10 +151,9 @@ fn sum_up(predictor: &mut Factorization, quality: Option<Quality>, iterations: u
         ));
     };
     (summary.ndcg, summary.recall, summary.coverage) = (Some(ndcg), Some(recall), Some(coverage));
-    summary.baseline = Some(Baseline::popularity(popular_ndcg));
-    if ndcg <= popular_ndcg {
+    if !summary.baseline.insert(Baseline::popularity(popular_ndcg)).is_beaten(summary.rmse.powi(2), Some(ndcg)) {
         summary.warnings.push(format!(
-            "The lists are no better than their baseline: NDCG@10 is {ndcg:.3}, and `popularity` has {popular_ndcg:.3}. \
+            "The lists are no better than their baseline, beyond chance: NDCG@10 is {ndcg:.3}, and `popularity` has {popular_ndcg:.3}. \
              Check in `data.fields` that the right columns were read. Otherwise the entries show no tastes yet."
         ));
     }

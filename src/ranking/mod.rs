@@ -7,10 +7,12 @@
 //! [`fit`] keeps a `holdout` from a trial of the scorers, learns the blend on it, takes the lists' `quality`, and then
 //! fits the scorers to the whole `log`.
 
+mod baskets;
 mod best;
 mod blend;
 mod catalogue;
 mod diversity;
+mod earlier;
 mod evidence;
 mod facets;
 mod factorize;
@@ -27,21 +29,25 @@ mod quantised;
 mod reasons;
 mod regression;
 mod scorers;
+mod scores;
 mod similar;
 mod stored;
 mod taste;
 mod trial;
 mod walker;
+mod walks;
 
 pub(crate) use best::best_of;
 pub(crate) use catalogue::{Catalogue, MAX_ATTRIBUTES};
 pub(crate) use diversity::POOL;
+pub(crate) use earlier::Earlier;
 pub(crate) use facets::Facet;
 pub(crate) use factorize::Factorization;
 pub(crate) use filter::Filter;
-pub(crate) use fit::{Earlier, Input, fit};
+pub(crate) use fit::{Input, fit};
 pub(crate) use neighbours::NEIGHBOURS;
 pub(crate) use profile::{Fresh, Profile};
+pub(crate) use scores::Scores;
 pub(crate) use trial::example_bytes;
 
 use crate::ingest::{Feedback, usual_weight};
@@ -57,8 +63,8 @@ pub(crate) struct Ranker {
     blend: Blend,
 }
 
-/// A user's factors in the model that predicts entries, and its factors of the items. They count only with ratings.
-pub(crate) type Rater<'a> = (&'a [f32], &'a Table);
+/// Users whose scores are best found together. The items' factors are then read once, and the products stay in cache.
+pub(crate) const BATCH: usize = 4;
 
 impl Ranker {
     pub fn has_ratings(&self) -> bool {
@@ -81,9 +87,16 @@ impl Ranker {
         Profile::new(&self.log, user, |_| true, fresh)
     }
 
-    /// Every item's score, which is a log of odds up to a constant for each user.
-    pub fn scores(&self, profile: &Profile, rater: Rater) -> Vec<f32> {
-        self.scorers.evidence(profile, rater).scores(&self.blend.weights_for(profile))
+    /// For each of some users in turn, the items' scores. `raters` are
+    /// their factors in the model that predicts entries, and `rated` the items'. They count only with ratings.
+    pub fn scores<'a>(
+        &'a self,
+        profiles: &'a [Profile],
+        raters: &[&[f32]],
+        rated: &Table,
+    ) -> impl Iterator<Item = Scores<'a>> + use<'a> {
+        let evidence = self.scorers.evidence(profiles, raters, rated);
+        evidence.zip(profiles).map(|(evidence, profile)| Scores { evidence, weights: self.blend.weights_for(profile) })
     }
 
     pub fn heap_bytes(&self) -> usize {

@@ -18,7 +18,6 @@ pub(crate) struct Fresh {
 pub(crate) struct Profile {
     /// The user's row, if its factors already account for all of the entries.
     pub(super) settled_row: Option<u32>,
-    /// Every item that the user has met, ascending.
     seen: Vec<u32>,
     /// With ratings: the user's own.
     pub ratings: Vec<(u32, f64)>,
@@ -81,6 +80,11 @@ impl Profile {
         }
         let clicks = Clicks { ridge_scale: meaning.confidence.ridge_scale(&targets).max(1.0), targets, confidences };
         Self { settled_row: user.filter(|_| fresh.is_empty()), seen, ratings, choices, clicks, dislikes }
+    }
+
+    /// Every item that the user has met, ascending.
+    pub fn seen(&self) -> &[u32] {
+        &self.seen
     }
 
     pub fn has_seen(&self, item: u32) -> bool {

@@ -1,7 +1,7 @@
 //! Why an item is in a list: "because you chose…".
 
 use super::profile::{Choice, Profile};
-use super::scorers::{NARROW, RECENT};
+use super::walks::{NARROW, RECENT};
 use super::{Ranker, best_of};
 
 /// The most reasons that an item is given.

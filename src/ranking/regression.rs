@@ -5,7 +5,7 @@ use rayon::prelude::*;
 
 use super::blend::{Blend, of_walk};
 use super::evidence::{DISTASTE, FEATURES};
-use super::scorers::AGAINST;
+use super::walks::AGAINST;
 use crate::matrix::inverse;
 use crate::matrix::kernels::{Kernels, add_scaled};
 use crate::numeric::lanes::exp;

@@ -31,6 +31,6 @@ impl Ranker {
 
 fn cosines(factors: &Factors, own: u32) -> Vec<f32> {
     let direction: Vec<f32> = factors.table.row(own as usize).iter().map(|value| value / factors.length(own)).collect();
-    let products = factors.products(&direction);
+    let products = factors.products(&[&direction]).swap_remove(0);
     products.into_iter().zip(0..).map(|(product, row)| (product / factors.length(row)).clamp(-1.0, 1.0)).collect()
 }

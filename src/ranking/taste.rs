@@ -39,9 +39,9 @@ impl Factors {
         Self { table, lengths, typical_length, quantised: OnceLock::new() }
     }
 
-    /// Every row's product with `x`.
-    pub fn products(&self, x: &[f32]) -> Vec<f32> {
-        self.quantised.get_or_init(|| Quantised::of(&self.table)).products(x)
+    /// Every row's product with each of some vectors.
+    pub fn products(&self, vectors: &[&[f32]]) -> Vec<Vec<f32>> {
+        self.quantised.get_or_init(|| Quantised::of(&self.table)).products(vectors)
     }
 
     /// A row's length in the table's units.
@@ -71,12 +71,14 @@ impl Taste {
         [self.users.table, self.items.table]
     }
 
-    /// Each item's product with the user's factors.
-    pub fn scores(&self, profile: &Profile) -> Vec<f32> {
-        match profile.settled_row {
-            Some(row) => self.items.products(self.users.table.row(row as usize)),
-            None => self.items.products(self.fold_in(profile).flat()),
-        }
+    /// Each item's product with each user's factors.
+    pub fn scores(&self, profiles: &[Profile]) -> Vec<Vec<f32>> {
+        let factors = |profile: &Profile| match profile.settled_row {
+            Some(row) => self.users.table.row(row as usize).to_vec(),
+            None => self.fold_in(profile).flat().to_vec(),
+        };
+        let factors: Vec<Vec<f32>> = profiles.iter().map(factors).collect();
+        self.items.products(&factors.iter().map(Vec::as_slice).collect::<Vec<_>>())
     }
 
     /// The row that the fit's last sweep would have given these choices.
@@ -94,6 +96,7 @@ impl Taste {
         };
         let descent = Descent {
             design: &self.items.table,
+            halved: None,
             entry_precision: 1.0,
             spread_precision: 0.0,
             free: free.flat(),

@@ -2,19 +2,18 @@
 
 use rayon::prelude::*;
 
-use super::best_of;
 use super::blend::{Blend, activity};
 use super::evidence::{Evidence, FEATURES};
-use super::factorize::Factorization;
 use super::holdout::Judge;
 use super::log::Log;
 use super::profile::Profile;
 use super::quality::{Lister, Lists, Quality};
 use super::regression::{Example, learn};
 use super::scorers::Scorers;
+use super::{BATCH, Scores};
 use crate::ingest::Feedback;
 use crate::matrix::{Table, mix};
-use crate::solver::FitError;
+use crate::solver::{FitError, LIST, Ranked};
 
 /// The users whom the blend is learned from. More gain next to nothing.
 pub(super) const MOST_JUDGES: usize = 3000;
@@ -41,8 +40,8 @@ pub(super) struct Trial<'a> {
 }
 
 impl<'a> Trial<'a> {
-    pub fn new(log: &'a Log, is_held: Option<&'a [bool]>, scorers: &'a Scorers, predictor: &'a Factorization) -> Self {
-        Self { log, is_held, scorers, raters: predictor.means(), lister: Lister::new(&scorers.popularity.counts) }
+    pub fn new(log: &'a Log, is_held: Option<&'a [bool]>, scorers: &'a Scorers, raters: [&'a Table; 2]) -> Self {
+        Self { log, is_held, scorers, raters, lister: Lister::new(&scorers.popularity.counts) }
     }
 
     /// The first half of the judges teach a blend, under which the lists of the second half are scored. The blend that
@@ -83,31 +82,41 @@ impl<'a> Trial<'a> {
         wants_examples: bool,
         is_canceled: &dyn Fn() -> bool,
     ) -> Result<(Vec<Lists>, Vec<Example>), FitError> {
-        let visit = |judge: &Judge| {
-            let is_used = |at: usize| self.is_held.is_none_or(|is_held| !is_held[at]);
-            let profile = Profile::new(self.log, Some(judge.user), is_used, &[]);
-            let evidence = self.scorers.evidence(&profile, (self.raters[0].row(judge.user as usize), self.raters[1]));
-            let scores = evidence.scores(&blend.weights_for(&profile));
-            let example = wants_examples.then(|| example(judge, &profile, &evidence, &scores));
-            (self.lister.lists(&profile, &scores), example.flatten())
+        let is_used = |at: usize| self.is_held.is_none_or(|is_held| !is_held[at]);
+        let visit = |judges: &[Judge]| -> Vec<_> {
+            let profiles: Vec<_> =
+                judges.iter().map(|judge| Profile::new(self.log, Some(judge.user), is_used, &[])).collect();
+            let raters: Vec<_> = judges.iter().map(|judge| self.raters[0].row(judge.user as usize)).collect();
+            let each = |((judge, profile), evidence): ((&Judge, &Profile), Evidence)| {
+                let scores = Scores { evidence, weights: blend.weights_for(profile) };
+                let best = scores.best(if wants_examples { BEST_CANDIDATES } else { LIST }, profile.seen(), |_| true);
+                let example = wants_examples.then(|| example(judge, profile, &scores.evidence, &best));
+                (self.lister.lists(profile, &best), example.flatten())
+            };
+            judges
+                .iter()
+                .zip(&profiles)
+                .zip(self.scorers.evidence(&profiles, &raters, self.raters[1]))
+                .map(each)
+                .collect()
         };
         let mut found: (Vec<Lists>, Vec<Option<Example>>) = Default::default();
         for wave in judges.chunks(WAVE) {
             if is_canceled() {
                 return Err(FitError::Canceled);
             }
-            found.par_extend(wave.par_iter().map(visit));
+            found.par_extend(wave.par_chunks(BATCH).flat_map_iter(visit));
         }
         Ok((found.0, found.1.into_iter().flatten().collect()))
     }
 }
 
 /// `None` where no candidate was wanted, since nothing can be learned then.
-fn example(judge: &Judge, profile: &Profile, evidence: &Evidence, scores: &[f32]) -> Option<Example> {
-    let is_open = |item: u32| !profile.has_seen(item) && evidence.blanks.binary_search(&item).is_err();
-    let best = best_of(scores, BEST_CANDIDATES, is_open).into_iter().map(|ranked| ranked.position);
-    let drawn = (0..RANDOM_CANDIDATES).map(|draw| (mix(judge.user.into(), draw) % scores.len() as u64) as u32);
-    let mut candidates: Vec<u32> = best.chain(drawn.filter(|&item| is_open(item))).collect();
+fn example(judge: &Judge, profile: &Profile, evidence: &Evidence, best: &[Ranked]) -> Option<Example> {
+    let items = evidence.taste.values.len() as u64;
+    let drawn = (0..RANDOM_CANDIDATES).map(|draw| (mix(judge.user.into(), draw) % items) as u32);
+    let candidates = best.iter().map(|ranked| ranked.position).chain(drawn.filter(|&item| !profile.has_seen(item)));
+    let mut candidates: Vec<u32> = candidates.filter(|item| evidence.blanks.binary_search(item).is_err()).collect();
     candidates.sort_unstable();
     candidates.dedup();
     let share = |item: &u32| f32::from(judge.wanted.binary_search(item).is_ok()) / judge.wanted.len() as f32;

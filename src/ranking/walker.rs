@@ -5,68 +5,117 @@ use std::cell::Cell;
 use super::neighbours::Tie;
 use crate::matrix::kernels::Kernels;
 
-/// A number for each walk, padded to one vector.
-pub(super) type Lanes = [f32; 8];
+/// A number for each of the walks that start from a user's choices. They fill one short vector.
+pub(super) type Lanes = [f32; 4];
 
-/// The items that were met stand together, in order of meeting, so that their sums stay in cache.
-#[derive(Default)]
+const UNMET: u32 = u32::MAX;
+const TIES_PER_LINE: usize = 8;
+
+/// The items that the walks meet stand together, in order of meeting, so that their sums stay in cache.
 pub(super) struct Walker {
-    /// Each item's place in `met` and `sums`. Place 0 is that of an item that was not met.
-    places: Vec<u32>,
+    items: usize,
+    /// Each item's place in `met`. `None` where all count as met from the start, in their own order.
+    places: Option<Vec<u32>>,
     met: Vec<u32>,
-    sums: Vec<Lanes>,
-    count: usize,
 }
 
 thread_local! {
-    /// Kept from one user to the next, since fresh pages would cost more than the walks.
-    static SPARE: Cell<Walker> = Cell::default();
+    /// Places that are all unmet, kept from one user to the next, since fresh pages would cost more than the walks.
+    static SPARE: Cell<Vec<u32>> = Cell::default();
 }
 
 impl Walker {
-    /// Lends `work` a walker that has met none of the `items`.
-    pub fn with<T>(items: usize, work: impl FnOnce(&mut Self) -> T) -> T {
-        // A panic would leave sums behind, so the walker is put back only once it is clean.
-        let mut walker = SPARE.take();
-        if walker.places.len() < items {
-            walker =
-                Self { places: vec![0; items], met: vec![0; items + 1], sums: vec![[0.0; 8]; items + 1], count: 0 };
+    /// For about this many `ties` among this many `items`. Also returns the places of the user's `own` items.
+    pub fn new(items: usize, ties: usize, own: &[u32]) -> (Self, Vec<u32>) {
+        // Among many ties, sums for every item cost less than a place to look up at each tie.
+        if ties > items {
+            return (Self { items, places: None, met: (0..items as u32).collect() }, own.to_vec());
         }
-        let found = work(&mut walker);
-        walker.met[1..=walker.count].iter().for_each(|&item| walker.places[item as usize] = 0);
-        walker.sums[..=walker.count].fill([0.0; 8]);
-        SPARE.set(Self { count: 0, ..walker });
-        found
-    }
-
-    /// Adds to each neighbour `linear` times its weight, and `square` times the square of its weight.
-    pub fn step(&mut self, ties: &[Tie], linear: Lanes, square: Lanes) {
-        let (places, met, sums) = (&mut self.places[..], &mut self.met[..], &mut self.sums[..]);
-        let mut count = self.count as u32;
-        self.count = Kernels::best().vectorize(
-            #[inline(always)]
-            move || {
-                for &Tie { item, weight } in ties {
-                    // Without a branch, which would be taken at random.
-                    let is_new = u32::from(places[item as usize] == 0);
-                    count += is_new;
-                    let place = places[item as usize] + is_new * count;
-                    (places[item as usize], met[place as usize]) = (place, item);
-                    let before = sums[place as usize];
-                    sums[place as usize] =
-                        std::array::from_fn(|walk| before[walk] + weight * (linear[walk] + weight * square[walk]));
-                }
-                count as usize
-            },
-        );
+        let mut places = SPARE.take();
+        places.resize(items.max(places.len()), UNMET);
+        own.iter().zip(0..).for_each(|(&item, place)| places[item as usize] = place);
+        (Self { items, places: Some(places), met: own.to_vec() }, (0..own.len() as u32).collect())
     }
 
     pub fn met(&self) -> &[u32] {
-        &self.met[1..=self.count]
+        &self.met
     }
 
-    /// One walk's sum for each item that was met.
-    pub fn sums(&self, walk: usize) -> Vec<f32> {
-        self.sums[1..=self.count].iter().map(|sums| sums[walk]).collect()
+    pub fn into_met(self) -> Vec<u32> {
+        if let Some(mut places) = self.places {
+            self.met.iter().for_each(|&item| places[item as usize] = UNMET);
+            SPARE.set(places);
+        }
+        self.met
     }
+
+    /// Each walk's sum for each item that has been met. A start adds to each neighbour its first lanes times the
+    /// tie's weight, and its second times the square of that.
+    pub fn walk_together(&mut self, starts: &[(&[Tie], [Lanes; 2])]) -> [Vec<f32>; 4] {
+        Kernels::best().vectorize(
+            #[inline(always)]
+            || {
+                let sums = self.walk(
+                    starts,
+                    #[inline(always)]
+                    |sum: Lanes, weight, [linear, square]| {
+                        std::array::from_fn(|walk| sum[walk] + weight * (linear[walk] + weight * square[walk]))
+                    },
+                );
+                [lane::<0>(&sums), lane::<1>(&sums), lane::<2>(&sums), lane::<3>(&sums)]
+            },
+        )
+    }
+
+    /// One walk's sum for each item that has been met. A start adds to each neighbour its number times the tie's weight.
+    pub fn walk_alone(&mut self, starts: &[(&[Tie], f32)]) -> Vec<f32> {
+        self.walk(starts, |sum: f32, weight, step| sum + weight * step)
+    }
+
+    #[inline(always)]
+    fn walk<Sum: Copy + Default, Step: Copy>(
+        &mut self,
+        starts: &[(&[Tie], Step)],
+        add: impl Fn(Sum, f32, Step) -> Sum,
+    ) -> Vec<Sum> {
+        let Some(places) = self.places.as_deref_mut() else {
+            let mut sums = vec![Sum::default(); self.items];
+            for &(ties, step) in starts {
+                for &Tie { item, weight } in ties {
+                    sums[item as usize] = add(sums[item as usize], weight, step);
+                }
+            }
+            return sums;
+        };
+        // A large graph is in no cache. A first read of each line lets the waits for them overlap.
+        let lines = starts.iter().flat_map(|(ties, _)| ties.as_chunks::<TIES_PER_LINE>().0);
+        std::hint::black_box(lines.fold(0, |all, line| all ^ line[0].item));
+
+        let mut count = self.met.len() as u32;
+        let room = self.items.min(self.met.len() + starts.iter().map(|(ties, _)| ties.len()).sum::<usize>()) + 1;
+        self.met.resize(room, 0);
+        let (mut sums, met) = (vec![Sum::default(); room], &mut self.met[..]);
+        for &(ties, step) in starts {
+            for &Tie { item, weight } in ties {
+                // Without a branch, which would be taken at random.
+                let known = places[item as usize];
+                let place = known.min(count);
+                (places[item as usize], met[count as usize]) = (place, item);
+                count += u32::from(known == UNMET);
+                sums[place as usize] = add(sums[place as usize], weight, step);
+            }
+        }
+        self.met.truncate(count as usize);
+        sums.truncate(count as usize);
+        sums
+    }
+}
+
+#[inline(always)]
+fn lane<const WALK: usize>(sums: &[Lanes]) -> Vec<f32> {
+    let mut values = vec![0.0; sums.len()];
+    for (value, sums) in values.iter_mut().zip(sums) {
+        *value = sums[WALK];
+    }
+    values
 }

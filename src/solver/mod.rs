@@ -30,7 +30,7 @@ pub(crate) use family::{
 };
 pub(crate) use inference::Message;
 pub(crate) use learning::NoiseScales;
-pub(crate) use metrics::{Leaders, Ranked};
+pub(crate) use metrics::{LIST, Leaders, Ranked, ndcg, recall};
 pub use options::{Algorithm, Options, Task};
 pub(crate) use options::{MAX_ITERATIONS, MAX_RANK};
 pub(crate) use plan::Plan;

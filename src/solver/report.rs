@@ -158,6 +158,20 @@ impl Baseline {
     pub(crate) fn popularity(ndcg: f64) -> Self {
         Self { name: "popularity".into(), rmse: None, ndcg: Some(ndcg) }
     }
+
+    /// `mean_square` is the model's error, where it is not judged by its lists.
+    pub(crate) fn is_beaten(&self, mean_square: f64, ndcg: Option<f64>) -> bool {
+        /// Chance alone gives about these gains on data without tastes. Lists are the noisier to score.
+        const RMSE_MARGIN: f64 = 0.005;
+        const NDCG_MARGIN: f64 = 0.05;
+        match (ndcg.zip(self.ndcg), self.rmse) {
+            (Some((own, trivial)), _) => own > (1.0 + NDCG_MARGIN) * trivial,
+            // Values that leave the baseline no error have a warning of their own.
+            (None, trivial) => {
+                trivial.is_none_or(|trivial| trivial == 0.0 || mean_square.sqrt() < (1.0 - RMSE_MARGIN) * trivial)
+            }
+        }
+    }
 }
 
 /// Why a fit gave no model.

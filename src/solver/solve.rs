@@ -74,7 +74,7 @@ pub(crate) fn solve(input: Input, plan: &Plan, observer: &mut dyn Observer) -> R
         Basis::Training => driver.monitor.fitted_error(&state, outcome.residual),
         _ => error.mean_square,
     };
-    if let Some(advice) = family.advice().filter(|_| !beats(&baseline, fair_error, lists.map(|[own, _]| own.ndcg))) {
+    if let Some(advice) = family.advice().filter(|_| !baseline.is_beaten(fair_error, lists.map(|[own, _]| own.ndcg))) {
         warnings.push(format!("The model is no better than its baseline, `{}`. {advice}", baseline.name));
     }
     let summary = Summary {
@@ -114,20 +114,6 @@ pub(super) fn ending_warning(reason: StopReason, options: &Options) -> Option<St
         _ => return None,
     };
     Some(warning.into())
-}
-
-/// `mean_square` is the model's error, where it is not judged by its lists.
-fn beats(baseline: &Baseline, mean_square: f64, ndcg: Option<f64>) -> bool {
-    /// Chance alone gives about these gains on data without tastes. Lists are the noisier to score.
-    const RMSE_MARGIN: f64 = 0.005;
-    const NDCG_MARGIN: f64 = 0.05;
-    match (ndcg.zip(baseline.ndcg), baseline.rmse) {
-        (Some((own, trivial)), _) => own > (1.0 + NDCG_MARGIN) * trivial,
-        // Values that leave the baseline no error have a warning of their own.
-        (None, trivial) => {
-            trivial.is_none_or(|trivial| trivial == 0.0 || mean_square.sqrt() < (1.0 - RMSE_MARGIN) * trivial)
-        }
-    }
 }
 
 fn rank_warning(options: &Options, (rows, columns): (usize, usize)) -> Option<String> {

@@ -1,16 +1,19 @@
 //! Preconditioned conjugate gradients on one row's ridge regression, at a cost that is linear in the rank.
 
+use super::gather::Gathered;
 use super::lanes::{Lanes, load, splat, store};
-use super::{Kernels, dispatch};
+use super::{Halved, Kernels, dispatch};
 use crate::matrix::{Entries, LINE, Line, Table};
 
 /// A row's neighbours are read twice in tiles of this many, so the second time they come from the nearest cache.
-const TILE: usize = 128;
+const TILE: usize = 192;
 
 /// What the rows of one side share. All slices are padded rows.
 pub(crate) struct Descent<'a> {
     /// The other side's means.
     pub design: &'a Table,
+    /// The same, where half the precision will do.
+    pub halved: Option<Halved>,
     /// The precision of an entry of weight 1.
     pub entry_precision: f32,
     /// The same for the other side's variances, which act as a ridge towards zero.
@@ -55,21 +58,35 @@ impl Kernels {
     pub fn descend(self, shared: &Descent, row: DescentRow, scratch: &mut DescentScratch) -> (f32, f32) {
         scratch.per_entry.resize(row.entries.len().max(scratch.per_entry.len()), 0.0);
         scratch.vectors.resize(7 * row.mean.len() / LINE, Line::default());
-        dispatch!(self, simd => descend(simd, self, shared, row, scratch))
+        let (design, indices) = (shared.design, row.entries.indices);
+        macro_rules! among {
+            ($gather:ident, $table:expr, $width:expr) => {
+                dispatch!(self, simd => descend(simd, Gathered::$gather(simd, $table, $width, indices), shared, row, scratch))
+            };
+        }
+        // With a constant width, loops over a row unroll and it stays in registers.
+        match (&shared.halved, design.width()) {
+            (Some(halved), 32) => among!(halved, halved, 32),
+            (Some(halved), _) => among!(halved, halved, 64),
+            (None, 16) => among!(new, design, 16),
+            (None, 32) => among!(new, design, 32),
+            (None, width) => among!(new, design, width),
+        }
     }
 }
 
 #[inline(always)]
 fn descend<S: Lanes>(
     simd: S,
-    kernels: Kernels,
+    neighbours: Gathered<S>,
     shared: &Descent,
     row: DescentRow,
     scratch: &mut DescentScratch,
 ) -> (f32, f32) {
     let DescentRow { entries, mean, variance, prior_mean, prior_precision, neighbour_variance } = row;
-    let (width, along) = (mean.len(), &mut scratch.per_entry[..entries.len()]);
-    let vectors: &mut [f32] = bytemuck::cast_slice_mut(&mut scratch.vectors);
+    let width = neighbours.width();
+    let (mean, variance, along) = (&mut mean[..width], &mut variance[..width], &mut scratch.per_entry[..entries.len()]);
+    let vectors: &mut [f32] = &mut bytemuck::cast_slice_mut(&mut scratch.vectors)[..7 * width];
     vectors.fill(0.0);
     let mut vectors = vectors.chunks_exact_mut(width);
     let [pull, squares, spread, ridge, gradient, direction, applied] =
@@ -83,12 +100,14 @@ fn descend<S: Lanes>(
     // Throughout, `pull` is Σ w (y − u·v) v and `residual` is Σ w (y − u·v)².
     let mut residual = 0.0;
     for first in (0..entries.len()).step_by(TILE) {
-        let tile = entries.part(first..entries.len().min(first + TILE));
-        residual += kernels.residuals(shared.design, tile, mean, &mut along[..tile.len()]);
-        kernels.add_rows_and_squares(shared.design, tile, &along[..tile.len()], pull, squares);
+        let span = first..entries.len().min(first + TILE);
+        let (tile, neighbours, along) =
+            (entries.part(span.clone()), neighbours.part(span.clone()), &mut along[..span.len()]);
+        residual += neighbours.compare(mean, (Some(tile.values), tile.weights), along);
+        neighbours.add_with_squares(pull, along, squares, tile.weights);
     }
     if let Some(background) = &shared.background {
-        residual += background.apply(kernels, mean, applied);
+        residual += background.apply(simd, width, mean, applied);
         for k in parts.clone() {
             store(pull, k, load(simd, pull, k) - load(simd, applied, k));
             store(squares, k, load(simd, squares, k) + load(simd, background.squares.flat(), k));
@@ -120,9 +139,9 @@ fn descend<S: Lanes>(
             pulled = pulled + pull * direction;
         }
         // Over every entry. A sample can miss a few large neighbours, and the step then overshoots by up to the rank.
-        let mut curvature = kernels.compare(shared.design, entries.indices, direction, (None, entries.weights), along);
+        let mut curvature = neighbours.compare(direction, (None, entries.weights), along);
         if let Some(background) = &shared.background {
-            curvature += background.apply(kernels, direction, applied);
+            curvature += background.apply(simd, width, direction, applied);
         }
         let length = shared.stride * size / (curvature * shared.entry_precision + by_ridge.sum() + f32::MIN_POSITIVE);
         residual += length * (length * curvature - 2.0 * pulled.sum());
@@ -133,7 +152,7 @@ fn descend<S: Lanes>(
             break;
         }
 
-        kernels.add_rows(shared.design, entries.indices, along, applied);
+        neighbours.add_to(applied, along);
         let mut next_size = zero;
         for k in parts.clone() {
             at!(k: applied, ridge, direction, variance);
@@ -164,9 +183,14 @@ fn descend<S: Lanes>(
 
 impl Background {
     /// Sets `out` to the Gram matrix times `x`, and returns `x · out`.
-    fn apply(&self, kernels: Kernels, x: &[f32], out: &mut [f32]) -> f32 {
+    #[inline(always)]
+    fn apply<S: Lanes>(&self, simd: S, width: usize, x: &[f32], out: &mut [f32]) -> f32 {
         out.fill(0.0);
-        kernels.add_rows(&self.gram, &self.all, &x[..self.all.len()], out);
-        kernels.dot(x, out)
+        Gathered::new(simd, &self.gram, width, &self.all).add_to(out, &x[..self.all.len()]);
+        let mut sum = splat(simd, 0.0);
+        for k in 0..width / S::F32_LANES {
+            sum = sum + load(simd, x, k) * load(simd, out, k);
+        }
+        sum.sum()
     }
 }

@@ -1,4 +1,4 @@
-//! Vectors of any width, and the one operation that is written separately for each instruction set.
+//! Vectors of any width, and the operations that are written separately for each instruction set.
 
 use std::ops::{Add, Div, Mul, Sub};
 
@@ -59,6 +59,32 @@ pub(super) trait Lanes: Simd {
         }
         Self::as_simd_f32s(&sums).0[0]
     }
+
+    /// As many numbers as fit in a vector, and then zeros.
+    ///
+    /// On x86 pulp's own jumps by the length, which is mispredicted for nearly every row.
+    #[inline(always)]
+    fn load_first(self, numbers: &[u32]) -> Self::u32s {
+        self.partial_load_u32s(numbers)
+    }
+
+    #[inline(always)]
+    fn load_first_f32s(self, numbers: &[f32]) -> Self::f32s {
+        pulp::cast(self.load_first(bytemuck::cast_slice(numbers)))
+    }
+
+    /// A bit for each lane in which `values` reaches `bar`.
+    #[inline(always)]
+    fn reaching(self, values: Self::f32s, bar: f32) -> u32 {
+        let lanes: &[f32] = bytemuck::cast_slice(std::slice::from_ref(&values));
+        (0..Self::F32_LANES).fold(0, |marks, lane| marks | u32::from(lanes[lane] >= bar) << lane)
+    }
+
+    /// Stores as many lanes as there is room for.
+    #[inline(always)]
+    fn store_first(self, numbers: &mut [f32], values: Self::f32s) {
+        self.partial_store_f32s(numbers, values);
+    }
 }
 
 impl Lanes for pulp::Scalar128b {}
@@ -67,15 +93,49 @@ impl Lanes for pulp::Scalar128b {}
 impl Lanes for pulp::aarch64::Neon {}
 
 #[cfg(target_arch = "x86_64")]
+#[allow(unsafe_code)]
 mod x86 {
-    use std::arch::x86_64::{__m256, __m512};
+    use std::arch::x86_64::{__m256, __m256i, __m512, _CMP_GE_OQ};
 
     use pulp::cast;
     use pulp::x86::{V3, V4};
 
     use super::{LINE, Lanes};
 
+    #[inline(always)]
+    fn first_of_eight(simd: V3, count: usize) -> __m256i {
+        simd.avx2._mm256_cmpgt_epi32(simd.avx._mm256_set1_epi32(count.min(8) as i32), cast([0, 1, 2, 3, 4, 5, 6, 7]))
+    }
+
+    #[inline(always)]
+    fn first_of_sixteen(count: usize) -> u16 {
+        ((1_u32 << count.min(16)) - 1) as u16
+    }
+
     impl Lanes for V3 {
+        #[inline(always)]
+        fn reaching(self, values: Self::f32s, bar: f32) -> u32 {
+            let avx = self.avx;
+            avx._mm256_movemask_ps(avx._mm256_cmp_ps::<_CMP_GE_OQ>(cast(values), avx._mm256_set1_ps(bar)))
+                .cast_unsigned()
+        }
+
+        #[inline(always)]
+        fn load_first(self, numbers: &[u32]) -> Self::u32s {
+            // SAFETY: the mask leaves out every lane past the slice.
+            cast(unsafe {
+                self.avx2._mm256_maskload_epi32(numbers.as_ptr().cast(), first_of_eight(self, numbers.len()))
+            })
+        }
+
+        #[inline(always)]
+        fn store_first(self, numbers: &mut [f32], values: Self::f32s) {
+            // SAFETY: as above.
+            unsafe {
+                self.avx._mm256_maskstore_ps(numbers.as_mut_ptr(), first_of_eight(self, numbers.len()), cast(values))
+            };
+        }
+
         #[inline(always)]
         fn sum_each(self, parts: [Self::f32s; LINE]) -> Self::f32s {
             let (avx, p): (_, [__m256; LINE]) = (self.avx, cast(parts));
@@ -88,6 +148,28 @@ mod x86 {
     }
 
     impl Lanes for V4 {
+        #[inline(always)]
+        fn reaching(self, values: Self::f32s, bar: f32) -> u32 {
+            let avx = self.avx512f;
+            avx._mm512_cmp_ps_mask::<_CMP_GE_OQ>(cast(values), avx._mm512_set1_ps(bar)).into()
+        }
+
+        #[inline(always)]
+        fn load_first(self, numbers: &[u32]) -> Self::u32s {
+            // SAFETY: the mask leaves out every lane past the slice.
+            cast(unsafe {
+                self.avx512f._mm512_maskz_loadu_epi32(first_of_sixteen(numbers.len()), numbers.as_ptr().cast())
+            })
+        }
+
+        #[inline(always)]
+        fn store_first(self, numbers: &mut [f32], values: Self::f32s) {
+            // SAFETY: as above.
+            unsafe {
+                self.avx512f._mm512_mask_storeu_ps(numbers.as_mut_ptr(), first_of_sixteen(numbers.len()), cast(values))
+            };
+        }
+
         #[inline(always)]
         fn sum_each(self, parts: [Self::f32s; LINE]) -> Self::f32s {
             let (avx, mut p): (_, [__m512; LINE]) = (self.avx512f, cast(parts));

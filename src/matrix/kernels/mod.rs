@@ -3,15 +3,21 @@
 mod cholesky;
 mod descent;
 mod gather;
+mod halved;
 mod lanes;
 mod multiply;
+mod select;
 #[cfg(test)]
 mod tests;
 
 use pulp::{Arch, Simd};
 
+use lanes::Lanes;
+
 pub(crate) use cholesky::triangle;
 pub(crate) use descent::{Background, Descent, DescentRow, DescentScratch};
+pub(crate) use halved::Halved;
+pub(crate) use select::RUN;
 
 /// Runs `$body` with `$simd` bound to the token of an instruction set, compiled with that set enabled.
 macro_rules! dispatch {
@@ -39,6 +45,24 @@ macro_rules! dispatch {
 }
 use dispatch;
 
+/// Runs `$body` with `$width` bound to the length of a padded row, as a constant where it is a usual one. Loops over a row
+/// then unroll, and it can stay in registers.
+macro_rules! with_width {
+    ($length:expr, $width:ident => $body:expr) => {
+        with_width!($length, $width => $body, 16 32 64)
+    };
+    ($length:expr, $width:ident => $body:expr, $($usual:literal)+) => {
+        match $length {
+            $($usual => {
+                let $width: usize = $usual;
+                $body
+            })+
+            $width => $body,
+        }
+    };
+}
+use with_width;
+
 /// Makes a closure `FnOnce` by nature. Any other kind is called through a shim that is not inlined, which would
 /// leave the whole kernel outside the function that has the instruction set enabled.
 #[cfg(target_arch = "x86_64")]
@@ -60,14 +84,14 @@ impl Kernels {
     /// The sum of `a × b`, over the length of `a`.
     pub fn dot(self, a: &[f32], b: &[f32]) -> f32 {
         #[inline(always)]
-        fn dot<S: Simd>(simd: S, a: &[f32], b: &[f32]) -> f32 {
+        fn dot<S: Lanes>(simd: S, a: &[f32], b: &[f32]) -> f32 {
             let ((a, a_rest), (b, b_rest)) = (S::as_simd_f32s(a), S::as_simd_f32s(&b[..a.len()]));
             let mut sum = simd.splat_f32s(0.0);
             for (&a, &b) in a.iter().zip(b) {
                 sum = simd.mul_add_e_f32s(a, b, sum);
             }
             if !a_rest.is_empty() {
-                sum = simd.mul_add_e_f32s(simd.partial_load_f32s(a_rest), simd.partial_load_f32s(b_rest), sum);
+                sum = simd.mul_add_e_f32s(simd.load_first_f32s(a_rest), simd.load_first_f32s(b_rest), sum);
             }
             simd.reduce_sum_f32s(sum)
         }

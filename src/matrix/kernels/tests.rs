@@ -4,6 +4,7 @@ use ndarray::{Array1, Array2};
 use ndarray_linalg::Inverse;
 use rand::RngExt;
 
+use super::gather::Gathered;
 use super::*;
 use crate::matrix::{Entries, LINE, Line, Table, normal_table, seeded};
 
@@ -55,11 +56,66 @@ fn gathers_match_scalar_sums() {
                 let total = kernels.residuals(&table, entries, table.row(7), &mut found);
                 assert_close(found, (0..count).map(|e| weight(e) * (factors[e] - expected[e])));
                 assert_close([total], [(0..count).map(|e| weight(e) * (factors[e] - expected[e]).powi(2)).sum()]);
-                kernels.add_rows_and_squares(&table, entries, &factors, &mut sum, &mut squares);
+                dispatch!(kernels, simd => {
+                    Gathered::new(simd, &table, table.width(), &indices).add_with_squares(&mut sum, &factors, &mut squares, weights);
+                });
                 assert_close(sum, over_entries(&|e, x| factors[e] * x));
                 assert_close(squares, over_entries(&|e, x| weight(e) * x * x));
             }
         }
+    }
+}
+
+#[test]
+fn halved_rows_are_within_a_part_in_256_and_steps_among_them_near_the_exact_ones() {
+    for (kernels, columns) in instruction_sets().into_iter().flat_map(|set| [20, 32, 64].map(|columns| (set, columns)))
+    {
+        let mut table = normal_table(40, columns, 5);
+        table.update(|at, row| row.iter_mut().for_each(|value| *value *= 0.8_f32.powi(at as i32)));
+        for row in 0..40 {
+            let mut found = vec![0.0; table.width()];
+            kernels.add_halved_rows(&Halved::of(&table).unwrap(), &[row], &[1.0], &mut found);
+            let mut pairs = found.iter().zip(table.row(row as usize));
+            assert!(pairs.all(|(found, exact)| (found - exact).abs() <= exact.abs() / 256.0 + 1e-14 && !found.is_subnormal()));
+        }
+
+        let (ones, indices): (_, Vec<u32>) = (Table::from_row((0..columns).map(|_| 1.0)), (0..37).collect());
+        let [exact, rough] = [None, Halved::of(&table)].map(|halved| {
+            let (mut mean, mut variance) = (Table::zeros(1, columns), Table::zeros(1, columns));
+            let shared = Descent {
+                design: &table,
+                halved,
+                entry_precision: 1.0,
+                spread_precision: 0.0,
+                free: ones.flat(),
+                steps: 2,
+                stride: 1.0,
+                background: None,
+            };
+            let row = DescentRow {
+                entries: Entries { indices: &indices, values: &[2.0; 37], weights: None },
+                mean: mean.flat_mut(),
+                variance: variance.flat_mut(),
+                prior_mean: ones.flat(),
+                prior_precision: ones.flat(),
+                neighbour_variance: ones.flat(),
+            };
+            kernels.descend(&shared, row, &mut DescentScratch::default());
+            mean
+        });
+        assert!(exact != rough && rough.flat()[columns..].iter().all(|&padding| padding == 0.0));
+        assert!(exact.flat().iter().zip(rough.flat()).all(|(exact, rough)| (exact - rough).abs() < 0.02));
+    }
+}
+
+#[test]
+fn the_numbers_that_reach_a_bar_are_found() {
+    let numbers = normal_table(1, 3 * RUN + 5, 0);
+    let (numbers, bar) = (&numbers.flat()[..3 * RUN + 5], numbers.flat()[70]);
+    for kernels in instruction_sets() {
+        let mut found = Vec::new();
+        kernels.find_reaching(numbers, bar, &mut found);
+        assert!(found.into_iter().eq((0..numbers.len() as u32).filter(|&at| numbers[at as usize] >= bar)));
     }
 }
 
@@ -142,6 +198,7 @@ fn descent_reaches_the_solution_of_the_rows_system() {
         let expected = system.inv().unwrap().dot(&(v.t().dot(&(&w * &y)) * precision + 40.0 * 0.3));
         let shared = Descent {
             design: &design,
+            halved: None,
             entry_precision: precision,
             spread_precision: precision,
             free: ones.flat(),
@@ -180,6 +237,7 @@ fn one_step_never_overshoots_wherever_a_large_neighbour_stands() {
         design.row_mut(large)[..RANK].fill(100.0);
         let shared = Descent {
             design: &design,
+            halved: None,
             entry_precision: 1.0,
             spread_precision: 0.0,
             free: ones.flat(),

@@ -1,25 +1,42 @@
 //! Lists in the order of a ranker's scores, for `recommendation`.
 
+use super::predict::User;
 use super::recommend::{Recommended, Resolved};
 use crate::model::posterior::Model;
-use crate::ranking::{POOL, Ranker, best_of};
+use crate::ranking::{POOL, Profile, Ranker, Scores};
 
 impl Model {
-    pub(super) fn list_by_blend(&self, ranker: &Ranker, resolved: &Resolved) -> Vec<Recommended> {
-        let Resolved { query, user: row, fresh, candidates, .. } = resolved;
-        let profile = ranker.profile(*row, fresh);
-        let has_fresh_ratings = ranker.has_ratings() && fresh.iter().any(|fresh| fresh.value.is_some());
-        let folded = has_fresh_ratings.then(|| self.fold_in(profile.ratings.clone()));
-        let user = self.user(*row, folded.as_ref());
-        let mut scores = ranker.scores(&profile, (user.0.0, &self.columns.mean));
-        if let Some(candidates) = candidates {
-            let all = std::mem::replace(&mut scores, vec![f32::NEG_INFINITY; self.columns.ids.len()]);
-            candidates.iter().for_each(|&item| scores[item as usize] = all[item as usize]);
-        }
+    /// A list for each of these rows.
+    pub(super) fn lists_by_blend(
+        &self,
+        ranker: &Ranker,
+        resolved: &Resolved,
+        rows: &[Option<u32>],
+    ) -> Vec<Vec<Recommended>> {
+        let profiles: Vec<Profile> = rows.iter().map(|&row| ranker.profile(row, &resolved.fresh)).collect();
+        let has_fresh_ratings = ranker.has_ratings() && resolved.fresh.iter().any(|fresh| fresh.value.is_some());
+        let fold_in = |profile: &Profile| has_fresh_ratings.then(|| self.fold_in(profile.ratings.clone()));
+        let folded: Vec<_> = profiles.iter().map(fold_in).collect();
+        let users: Vec<_> = rows.iter().zip(&folded).map(|(&row, folded)| self.user(row, folded.as_ref())).collect();
+        let raters: Vec<&[f32]> = users.iter().map(|user| user.0.0).collect();
+        let scores = ranker.scores(&profiles, &raters, &self.columns.mean).enumerate();
+        scores.map(|(at, scores)| self.list_of(ranker, resolved, &profiles[at], users[at], scores)).collect()
+    }
 
-        let best = |count| {
-            best_of(&scores, count, |item| resolved.allows(item) && (query.include_seen || !profile.has_seen(item)))
-        };
+    fn list_of(
+        &self,
+        ranker: &Ranker,
+        resolved: &Resolved,
+        profile: &Profile,
+        user: User,
+        scores: Scores,
+    ) -> Vec<Recommended> {
+        let Resolved { query, candidates, .. } = resolved;
+        let hidden = if query.include_seen { &[] } else { profile.seen() };
+        let mut marks = vec![false; candidates.as_ref().map_or(0, |_| self.columns.ids.len())];
+        candidates.iter().flatten().for_each(|&item| marks[item as usize] = true);
+        let is_candidate = |item: u32| marks.get(item as usize).is_none_or(|&is_marked| is_marked);
+        let best = |count| scores.best(count, hidden, |item| is_candidate(item) && resolved.allows(item));
         let list = if query.diversity > 0.0 {
             ranker.diversified(best(resolved.depth().max(POOL)), query.diversity as f32, resolved.depth())
         } else {
@@ -29,7 +46,7 @@ impl Model {
         let items = list.into_iter().skip(query.offset).map(|(ranked, penalty)| {
             let (rating, std) = ranker.has_ratings().then(|| self.expected(user, Some(ranked.position))).unzip();
             let because =
-                query.explain.then(|| ranker.reasons(&profile, ranked.position).into_iter().map(name).collect());
+                query.explain.then(|| ranker.reasons(profile, ranked.position).into_iter().map(name).collect());
             let item = self.recommended(ranked.position, ranked.score.into(), query);
             Recommended { std: std.unwrap_or(0.0), penalty: penalty.into(), rating, because, ..item }
         });

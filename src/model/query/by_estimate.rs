@@ -8,11 +8,11 @@ use crate::model::posterior::Model;
 use crate::solver::{Axis, product_variance};
 
 impl Model {
-    pub(super) fn list_by_estimate(&self, resolved: &Resolved) -> Vec<Recommended> {
-        let Resolved { query, user: row, fresh, candidates, .. } = resolved;
+    pub(super) fn list_by_estimate(&self, resolved: &Resolved, row: Option<u32>) -> Vec<Recommended> {
+        let Resolved { query, fresh, candidates, .. } = resolved;
         let ratings = fresh.iter().map(|fresh| (fresh.item, fresh.value.unwrap_or(1.0)));
         let folded = (!fresh.is_empty()).then(|| self.fold_in(ratings.collect()));
-        let (user, noise_scale) = self.user(*row, folded.as_ref());
+        let (user, noise_scale) = self.user(row, folded.as_ref());
         let hidden = match row.map(|row| self.seen_by(row as usize)) {
             _ if query.include_seen => Vec::new(),
             None => ascending(fresh.iter().map(|fresh| fresh.item).collect()),

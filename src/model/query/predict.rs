@@ -8,7 +8,7 @@ use crate::model::posterior::Model;
 use crate::solver::{Axis, NewRow, product_variance};
 
 /// A row's means and variances, and what its noise is multiplied by.
-type User<'a> = ((&'a [f32], &'a [f32]), f64);
+pub(super) type User<'a> = ((&'a [f32], &'a [f32]), f64);
 
 /// What a new observation of one entry is expected to be.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, ToSchema)]

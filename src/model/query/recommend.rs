@@ -1,12 +1,13 @@
 //! The best items for a user: what every kind of list shares.
 
+use rayon::prelude::*;
 use serde::Serialize;
 use serde_json::{Map, Value};
 use utoipa::ToSchema;
 
 use super::request::{Event, Query, QueryError, Subject};
 use crate::model::posterior::Model;
-use crate::ranking::{Filter, Fresh};
+use crate::ranking::{BATCH, Filter, Fresh};
 use crate::solver::FamilyConstants;
 
 const SORTED_BY_RATING: &str =
@@ -52,10 +53,10 @@ pub struct Recommended {
 /// A query in terms of the model's positions.
 pub(super) struct Resolved<'a> {
     pub query: &'a Query,
-    pub user: Option<u32>,
     pub fresh: Vec<Fresh>,
     /// Ascending.
     pub candidates: Option<Vec<u32>>,
+    unknown_items: Vec<String>,
     excluded: Vec<u32>,
     filter: Filter<'a>,
 }
@@ -89,6 +90,43 @@ impl Model {
     /// # Errors
     /// If the query names an attribute or a kind of event that the model lacks, or needs another task.
     pub fn try_recommend(&self, query: &Query) -> Result<Recommendations, QueryError> {
+        let row = match &query.subject {
+            Subject::User(id) => self.rows.ids.find(id),
+            Subject::Ratings(_) => None,
+        };
+        Ok(self.lists(&self.resolve(query)?, &[row]).swap_remove(0))
+    }
+
+    /// What `keep` makes of each row's place and its list, with the rows as the query's subject in turn. It runs on the
+    /// current rayon pool.
+    pub(crate) fn recommend_each<T: Send>(
+        &self,
+        query: &Query,
+        rows: &[Option<u32>],
+        keep: impl Fn(usize, Recommendations) -> T + Sync,
+    ) -> Result<Vec<T>, QueryError> {
+        let (resolved, keep) = (self.resolve(query)?, &keep);
+        let batch = |(batch, rows): (usize, &[Option<u32>])| {
+            (batch * BATCH..).zip(self.lists(&resolved, rows)).map(move |(at, list)| keep(at, list))
+        };
+        Ok(rows.par_chunks(BATCH).enumerate().with_max_len(2).flat_map_iter(batch).collect())
+    }
+
+    fn lists(&self, resolved: &Resolved, rows: &[Option<u32>]) -> Vec<Recommendations> {
+        let lists = match &self.ranker {
+            Some(ranker) => self.lists_by_blend(ranker, resolved, rows),
+            None => rows.iter().map(|&row| self.list_by_estimate(resolved, row)).collect(),
+        };
+        let answer = |(items, row): (_, &Option<u32>)| Recommendations {
+            items,
+            known: row.is_some() || !resolved.fresh.is_empty(),
+            unknown_items: resolved.unknown_items.clone(),
+            note: (self.ranker.is_none() && !self.counts_clicks()).then(|| SORTED_BY_RATING.into()),
+        };
+        lists.into_iter().zip(rows).map(answer).collect()
+    }
+
+    fn resolve<'a>(&'a self, query: &'a Query) -> Result<Resolved<'a>, QueryError> {
         self.check_task(query)?;
         let mut unknown_items = Vec::new();
         let mut find = |item: &String| {
@@ -97,9 +135,9 @@ impl Model {
                 None
             })
         };
-        let (user, ratings) = match &query.subject {
-            Subject::User(id) => (self.rows.ids.find(id), &[][..]),
-            Subject::Ratings(ratings) => (None, &ratings[..]),
+        let ratings = match &query.subject {
+            Subject::User(_) => &[],
+            Subject::Ratings(ratings) => &ratings[..],
         };
         let mut fresh = Vec::new();
         let ratings = ratings.iter().map(|(item, value)| Ok((item, Some(*value))));
@@ -107,20 +145,14 @@ impl Model {
             let (item, value) = event?;
             fresh.extend(find(item).map(|item| Fresh { item, value }));
         }
-        let resolved = Resolved {
+        Ok(Resolved {
             query,
-            user,
             fresh,
             candidates: query.candidates.as_ref().map(|items| ascending(items.iter().filter_map(&mut find).collect())),
+            unknown_items,
             excluded: ascending(query.exclude.iter().filter_map(|item| self.columns.ids.find(item)).collect()),
             filter: self.filter(&query.filter, query.attributes)?,
-        };
-        let items = match &self.ranker {
-            Some(ranker) => self.list_by_blend(ranker, &resolved),
-            None => self.list_by_estimate(&resolved),
-        };
-        let note = (self.ranker.is_none() && !self.counts_clicks()).then(|| SORTED_BY_RATING.into());
-        Ok(Recommendations { items, known: user.is_some() || !resolved.fresh.is_empty(), unknown_items, note })
+        })
     }
 
     /// Whether each item of a list has a `rating`.

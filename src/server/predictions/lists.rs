@@ -4,7 +4,6 @@ use std::fmt;
 
 use axum::extract::State;
 use axum::response::Response;
-use rayon::prelude::*;
 use serde::de::{self, Deserializer, IgnoredAny, SeqAccess, Visitor};
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value, json};
@@ -220,9 +219,8 @@ fn answer(model: &Model, query: &Query, users: Option<Vec<String>>) -> Result<Re
         model.check_events(&query.events)?;
         return Ok(RecommendAnswer::One(model.try_recommend(query)?));
     };
-    let list = |user: String| {
-        let list = model.try_recommend(&Query { subject: Subject::User(user.clone()), ..query.clone() })?;
-        Ok(UserList { user, list })
-    };
-    Ok(RecommendAnswer::Many { lists: users.into_par_iter().map(list).collect::<Result<_, Problem>>()? })
+    let rows: Vec<_> = users.iter().map(|user| model.row_ids().find(user)).collect();
+    Ok(RecommendAnswer::Many {
+        lists: model.recommend_each(query, &rows, |at, list| UserList { user: users[at].clone(), list })?,
+    })
 }

@@ -2,7 +2,7 @@
 
 use std::cell::Cell;
 
-use ndarray::{Array1, Array2, s};
+use ndarray::{Array1, Array2, ArrayView2, s};
 use rayon::prelude::*;
 
 use super::axis::Axis;
@@ -82,13 +82,8 @@ impl Features {
                 let (height, width) = if products.replace(products.get() + 1) < 4 { rough } else { (rows, columns) };
                 scale_by_degree(table, &other.degrees.counts, per_root(axis.other()));
                 let per_root = per_root(axis);
-                own.view().corner_times(
-                    axis.choose((height, width), (width, height)),
-                    table,
-                    |row, entries, factors| {
-                        factors.resize(entries.len(), per_root(own.degrees.counts[row]));
-                    },
-                )
+                let corner = axis.choose((height, width), (width, height));
+                own.view().pattern_times(corner, table, |row| per_root(own.degrees.counts[row]))
             })?;
             let mut summands = singular.right.times(&Array2::from_diag(&singular.values.recip()));
             scale_by_degree(&mut summands, &degrees[1].counts, per_root(Axis::Columns));
@@ -112,6 +107,11 @@ impl Features {
         let of =
             |axis: Axis, table: Option<Table>| table.map(|table| Self::new(&data.degrees(axis), None, Some(table)));
         Ok([of(Axis::Rows, rows?), of(Axis::Columns, columns?)])
+    }
+
+    /// The pattern's standardised vectors, but for the first, which follows the counts. Complete data has none.
+    pub fn pattern(&self) -> ArrayView2<'_, f32> {
+        self.table.view().slice_move(s![.., (FIRST_PATTERN + 1).min(self.first_given)..self.first_given])
     }
 
     fn new(degrees: &Degrees, pattern: Option<Table>, given: Option<Table>) -> Self {

@@ -1,6 +1,7 @@
 //! Samples of the entries: to keep back from the fit, or to watch it by.
 
 use rand::RngExt;
+use rayon::prelude::*;
 
 use super::lines::Lines;
 use super::matrix::Data;
@@ -32,7 +33,7 @@ impl Data {
                 }
                 Self::Sparse { by_row, .. } => {
                     let matrix = &by_row.matrix;
-                    row += matrix.offsets[row + 1..].partition_point(|&end| end <= at);
+                    row += matrix.offsets[row + 1..].iter().take_while(|&&end| end <= at).count();
                     sample.weights.extend(matrix.weights.as_ref().map(|weights| weights[at]));
                     (matrix.indices[at], matrix.values[at])
                 }
@@ -73,7 +74,7 @@ impl Lines {
             let span = matrix.span(row as usize);
             (span.start + matrix.indices[span].partition_point(|other| other < column), row as usize)
         };
-        let mut places: Vec<(usize, usize)> = rows.iter().zip(columns).map(find).collect();
+        let mut places: Vec<(usize, usize)> = rows.par_iter().zip(columns).with_min_len(1024).map(find).collect();
         // From the last to the first, so that no swap moves an entry that is still to be held.
         places.sort_unstable();
         for (at, row) in places.into_iter().rev() {

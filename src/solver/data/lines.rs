@@ -6,8 +6,8 @@ use std::sync::Arc;
 use rayon::prelude::*;
 
 use super::degrees::{Degrees, GROUPS};
-use crate::matrix::kernels::Kernels;
-use crate::matrix::{Entries, Sparse, Table, split_at_each};
+use crate::matrix::kernels::{Halved, Kernels};
+use crate::matrix::{Entries, Sparse, Table, padded, split_at_each};
 
 /// A block ends at this many entries, or rows. Both are fixed, so that no result depends on the number of threads.
 pub(crate) const BLOCK_ENTRIES: usize = 16_384;
@@ -56,8 +56,17 @@ impl Lines {
     }
 
     fn group_shares(&self, other: &Degrees) -> Table {
-        let membership = Table::build(other.groups.len(), GROUPS, |at, row| row[usize::from(other.groups[at])] = 1.0);
-        self.view().times(&membership, |_, entries, shares| shares.resize(entries.len(), 1.0 / entries.len() as f32))
+        let (lines, groups) = (self.view(), &other.groups[..]);
+        lines.build(GROUPS, |row, _, shares| {
+            // Several tallies, so that a run in one group does not wait for each addition.
+            let (indices, mut tallies) = (lines.row(row).indices, [[0_u32; GROUPS]; 4]);
+            for (at, &index) in indices.iter().enumerate() {
+                tallies[at % 4][usize::from(groups[index as usize]) % GROUPS] += 1;
+            }
+            let each = (indices.len().max(1) as f32).recip();
+            (0..GROUPS)
+                .for_each(|group| shares[group] = each * tallies.iter().map(|tally| tally[group]).sum::<u32>() as f32);
+        })
     }
 
     /// The number of rows.
@@ -107,28 +116,45 @@ impl<'a> LinesView<'a> {
 
     /// A matrix with this pattern times a table. `factors(row, entries, out)` pushes that row's numbers onto `out`.
     pub fn times(&self, table: &Table, factors: impl Fn(usize, Entries, &mut Vec<f32>) + Sync) -> Table {
-        self.corner_times(self.matrix.shape(), table, factors)
+        let kernels = Kernels::best();
+        self.build(table.columns(), |row, scratch, sum| {
+            scratch.clear();
+            factors(row, self.row(row), scratch);
+            kernels.add_rows(table, self.row(row).indices, scratch, sum);
+        })
     }
 
-    /// The same, with zeros past this many rows and columns. A cut through the columns needs them to ascend.
-    pub fn corner_times(
+    /// A matrix with `gain(row)` for each of a row's entries, times a table at half precision. It has zeros past this
+    /// many rows and columns. A cut through the columns needs them to ascend.
+    pub fn pattern_times(
         &self,
         (rows, columns): (usize, usize),
         table: &Table,
-        factors: impl Fn(usize, Entries, &mut Vec<f32>) + Sync,
+        gain: impl Fn(usize) -> f32 + Sync,
     ) -> Table {
-        let kernels = Kernels::best();
-        let mut out = Table::zeros(self.len(), table.columns());
-        self.split(&mut out).into_par_iter().zip(&self.blocks).for_each_init(Vec::new, |scratch, (sums, block)| {
-            for (row, sum) in (block.start..block.end.min(rows)).zip(sums.chunks_exact_mut(table.width())) {
-                let mut entries = self.row(row);
-                if columns < self.matrix.columns {
-                    entries = entries.part(0..entries.indices.partition_point(|&column| (column as usize) < columns));
-                }
-                scratch.clear();
-                factors(row, entries, scratch);
-                kernels.add_rows(table, entries.indices, scratch, sum);
+        let (kernels, halved) =
+            (Kernels::best(), (table.columns() == table.width()).then(|| Halved::of(table)).flatten());
+        self.build(table.columns(), |row, ones, sum| {
+            let mut indices = if row < rows { self.row(row).indices } else { return };
+            if columns < self.matrix.columns {
+                indices = &indices[..indices.partition_point(|&column| (column as usize) < columns)];
             }
+            ones.resize(indices.len().max(ones.len()), 1.0);
+            match &halved {
+                Some(halved) => kernels.add_halved_rows(halved, indices, &ones[..indices.len()], sum),
+                None => kernels.add_rows(table, indices, &ones[..indices.len()], sum),
+            }
+            let gain = gain(row);
+            sum.iter_mut().for_each(|sum| *sum *= gain);
+        })
+    }
+
+    /// Calls `fill(row number, scratch, padded row)` on rows of zeros, block by block.
+    fn build(&self, columns: usize, fill: impl Fn(usize, &mut Vec<f32>, &mut [f32]) + Sync) -> Table {
+        let (mut out, width) = (Table::zeros(self.len(), columns), padded(columns));
+        let blocks = self.split(&mut out).into_par_iter().zip(&self.blocks).with_max_len(2);
+        blocks.for_each_init(Vec::new, |scratch, (sums, block)| {
+            block.clone().zip(sums.chunks_exact_mut(width)).for_each(|(row, sum)| fill(row, scratch, sum));
         });
         out
     }

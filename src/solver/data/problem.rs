@@ -37,7 +37,7 @@ impl Problem {
     /// Values that are already in the solver's units, with Gaussian noise.
     #[cfg(test)]
     pub fn plain(observations: crate::matrix::Observations) -> Self {
-        let (data, units) = (Data::new(observations, false), Units { offset: 0.0, scale: 1.0, range: None });
+        let (data, units) = (Data::new(observations, false), Units::PLAIN);
         let (encoding, channel) = (Encoding::Standardised, Channel::default());
         Self { power: data.mean_square(), data, encoding, units, channel, known_noise: None, is_power_known: false }
     }

@@ -3,9 +3,13 @@
 use ndarray::{Array1, s};
 
 use super::axis::Axis;
-use crate::matrix::{Spectrum, Table, normal_table, padded};
+use crate::matrix::{Spectrum, Table, normal_table, padded, whitening};
 use crate::solver::control::Control;
 use crate::solver::report::FitError;
+
+/// Directions with less than this share of the greatest square are too weak for single precision. They stay short, and
+/// are made up for in the next round.
+const WEAKEST: f64 = 1e-6;
 
 /// Orthonormal `left` and `right`, where `left` × `values` is exactly the matrix times `right`.
 pub(crate) struct Singular {
@@ -37,12 +41,16 @@ pub(crate) fn leading_singular(
     let mut right = loop {
         control.check()?;
         let mut right = times(Axis::Columns, &mut left);
-        orthonormalise(&mut right);
+        if round == rounds {
+            orthonormalise(&mut right);
+        } else {
+            spread_out(&mut right);
+        }
         left = times(Axis::Rows, &mut right.clone());
         if round == rounds {
             break right;
         }
-        orthonormalise(&mut left);
+        spread_out(&mut left);
         round += 1;
     };
     let spectrum = Spectrum::of(&left.cross(&left)).floored(1e-12);
@@ -51,9 +59,13 @@ pub(crate) fn leading_singular(
     Ok(Singular { left, values: spectrum.values.slice(s![..count]).sqrt(), right })
 }
 
-/// Directions too weak for single precision stay short, and are made up for in the next round.
 fn orthonormalise(table: &mut Table) {
-    table.transform(&Spectrum::of(&table.cross(table)).floored(1e-6).scaled_vectors(-0.5));
+    table.transform(&Spectrum::of(&table.cross(table)).floored(WEAKEST).scaled_vectors(-0.5));
+}
+
+/// Makes the columns nearly orthonormal, which is enough to keep them apart for another round.
+fn spread_out(table: &mut Table) {
+    table.transform(&whitening(&table.cross(table), WEAKEST));
 }
 
 /// Multiplies each row by a function of its number of entries.

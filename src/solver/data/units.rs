@@ -13,6 +13,9 @@ pub(crate) struct Units {
 }
 
 impl Units {
+    /// For values that are taken as they are.
+    pub const PLAIN: Self = Self { offset: 0.0, scale: 1.0, range: None };
+
     pub fn restore(&self, standard: f32) -> f64 {
         self.offset + self.scale * f64::from(standard)
     }

@@ -80,6 +80,14 @@ pub(crate) struct Fitted {
     pub noise_scales: Option<NoiseScales>,
 }
 
+impl WarmStart {
+    /// For a family that starts from the means alone. No noise was learned, so no fit can be worse than it.
+    pub fn of_means(means: [Table; 2]) -> Self {
+        let side = |mean| WarmSide { mean, variance: Table::zeros(0, 1), prior_variance: Array1::ones(1) };
+        Self { sides: means.map(side), noise: f64::INFINITY, unseen: Vec::new() }
+    }
+}
+
 impl Start<'_> {
     /// The only entries that may be held back, where not all may.
     pub fn unseen(&self) -> Option<&[usize]> {

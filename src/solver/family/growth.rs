@@ -4,13 +4,13 @@
 
 use ndarray::Array1;
 
-use crate::matrix::mix;
+use crate::matrix::{Table, mix};
 use crate::solver::control::Control;
 use crate::solver::data::{Axis, Problem, Subspace};
 use crate::solver::driver::{Driver, Guard, Outcome, Phase, Plateau};
 use crate::solver::inference;
 use crate::solver::inference::{Correction, Method, Residual, RowSolver};
-use crate::solver::learning::{residual_singular, update_noise};
+use crate::solver::learning::{along_pattern, residual_singular, update_noise};
 use crate::solver::metrics::Monitor;
 use crate::solver::options::Options;
 use crate::solver::report::{FitError, Stage, StopReason};
@@ -34,7 +34,7 @@ const SETTLED: f64 = 2e-3;
 /// A warm start begins near its end, and may have no held-back entries to show when more sweeps stop helping.
 const SETTLED_WARM: f64 = 1e-2;
 /// Real ratings go on changing slowly long after their held-back error has stopped falling.
-const PLATEAU: Plateau = Plateau { change: 2e-2, gain: 1e-3 };
+const PLATEAU: Plateau = Plateau { change: 4e-2, gain: 2e-3 };
 /// Below this noise variance the rows' systems are ill-conditioned, and take three gradient steps instead of one.
 /// With one, noiseless data ends with up to three times the error.
 const LOW_NOISE: f64 = 0.3;
@@ -110,7 +110,11 @@ impl Growth<'_> {
 
     /// With `is_learning`, the priors and the noise follow the factors.
     pub fn sweep(&self, state: &mut State, is_learning: bool, control: Control) -> Result<Residual, FitError> {
-        let solver = RowSolver::Gradient { steps: if state.noise > LOW_NOISE { 1 } else { 3 } };
+        let solver = match self.options.tolerance {
+            _ if state.noise <= LOW_NOISE => RowSolver::Gradient { steps: 3 },
+            Some(_) => RowSolver::Gradient { steps: 1 },
+            None => RowSolver::Rough,
+        };
         let method = Method { first: Axis::Rows, correction: Correction::Variational, solver };
         let mut covariances = Vec::new();
         let residual = inference::sweep(self.problem, state, method, control, |state, axis| {
@@ -167,13 +171,20 @@ impl Growth<'_> {
         Ok(outcome)
     }
 
-    /// Adds factors along the leading singular vectors of the residual, each expected to explain a share of it.
+    /// Adds factors, each expected to explain a share of the residual. They start along its leading singular vectors,
+    /// unless they are the first and the pattern shows a way. The rows are then solved first, and need no start.
     fn add_factors(&self, state: &mut State, subspace: Subspace, share: f64, control: Control) -> Result<(), FitError> {
-        let singular = residual_singular(&self.problem.data, state, subspace, control)?;
         let unexplained = if state.rank() == 0 { FIRST_NOISE } else { state.noise.min(1.0) };
         let variance = (unexplained * share).sqrt();
-        for (side, mut vectors) in state.sides_mut().into_iter().zip([singular.left, singular.right]) {
-            vectors.scale_columns(&vec![(variance / 3.0 * side.degrees.occupied as f64).sqrt() as f32; subspace.count]);
+        let (vectors, size) = match along_pattern(state, subspace) {
+            Some(columns) => ([Table::zeros(state.u.mean.rows(), subspace.count), columns], variance),
+            None => {
+                let singular = residual_singular(&self.problem.data, state, subspace, control)?;
+                ([singular.left, singular.right], variance / 3.0)
+            }
+        };
+        for (side, mut vectors) in state.sides_mut().into_iter().zip(vectors) {
+            vectors.scale_columns(&vec![(size * side.degrees.occupied as f64).sqrt() as f32; subspace.count]);
             side.append(&vectors.view(), &Array1::from_elem(subspace.count, variance));
         }
         Ok(())

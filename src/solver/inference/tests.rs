@@ -121,7 +121,7 @@ fn among_zeros_every_cell_counts() {
     let problem = problem(&y, &weights);
     let (before, ridge_scales) = (state(&problem), [vec![1.5; SHAPE.0], vec![1.0; SHAPE.1]]);
     let (mut u, data) = (before.u.clone(), problem.data.facing(Axis::Rows));
-    let solver = RowSolver::AmongZeros { steps: 2 * RANK, ridge_scales: &ridge_scales };
+    let solver = RowSolver::AmongZeros { steps: 2 * RANK, is_rough: false, ridge_scales: &ridge_scales };
     Lmmse::new(data, &before.v, EntryNoise::even(NOISE), Correction::None, CONTROL)
         .solve(&mut u, Axis::Rows, solver)
         .unwrap();

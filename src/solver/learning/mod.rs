@@ -11,4 +11,4 @@ mod residual;
 
 pub(crate) use noise::{min_detectable_noise, unfitted_share, update_noise};
 pub(crate) use noise_scales::NoiseScales;
-pub(crate) use residual::residual_singular;
+pub(crate) use residual::{along_pattern, residual_singular};

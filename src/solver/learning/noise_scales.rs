@@ -25,8 +25,8 @@ impl NoiseScales {
         if problem.encoding != Encoding::Standardised || problem.known_noise.is_some() {
             return None;
         }
-        let rows = scales_of(problem.data.lines(Axis::Rows)?, state, Axis::Rows, &vec![1.0; state.v.mean.rows()]);
-        let columns = scales_of(problem.data.lines(Axis::Columns)?, state, Axis::Columns, &rows);
+        let rows = scales_of(problem.data.lines(Axis::Rows)?, state, Axis::Rows, None);
+        let columns = scales_of(problem.data.lines(Axis::Columns)?, state, Axis::Columns, Some(&rows));
         Some(Self { scales: [rows, columns], prior_count: PRIOR_COUNTS[0] })
     }
 
@@ -49,9 +49,10 @@ fn shrunk(squares: f32, freedom: f32, prior_count: f32) -> f32 {
     ((prior_count + squares) / (prior_count + freedom.max(0.0))).min(f32::MAX)
 }
 
-fn scales_of(lines: &Lines, state: &State, axis: Axis, other_scales: &[f32]) -> Vec<f32> {
+fn scales_of(lines: &Lines, state: &State, axis: Axis, other_scales: Option<&[f32]>) -> Vec<f32> {
     let (kernels, own, other) = (Kernels::best(), state.side(axis), state.side(axis.other()));
     let (other_variance, free) = (other.profile().variance.mapv(|variance| variance as f32), own.free_columns());
+    let gains: Option<Vec<f32>> = other_scales.map(|scales| scales.iter().map(|scale| scale.sqrt().recip()).collect());
     let scale_of = |residuals: &mut Vec<f32>, row: usize| {
         let (entries, mean) = (lines.view().row(row), own.mean.row(row));
         residuals.resize(entries.len(), 0.0);
@@ -59,8 +60,10 @@ fn scales_of(lines: &Lines, state: &State, axis: Axis, other_scales: &[f32]) -> 
         if let Some(weights) = entries.weights {
             residuals.iter_mut().zip(weights).for_each(|(residual, weight)| *residual /= weight.sqrt());
         }
-        let terms = residuals.iter().zip(entries.indices);
-        let squares: f32 = terms.map(|(residual, &index)| residual * residual / other_scales[index as usize]).sum();
+        if let Some(gains) = &gains {
+            residuals.iter_mut().zip(entries.indices).for_each(|(residual, &index)| *residual *= gains[index as usize]);
+        }
+        let squares = kernels.dot(residuals, residuals);
         // The variance of u · v, summed over the row. What the row's own variance adds is σ² for each parameter it fitted.
         let by_other = entries.total_weight() * other_variance.iter().zip(mean).map(|(s, u)| s * u * u).sum::<f32>();
         let (variance, precision) = (own.variance.row(row), own.prior_precision.row(0));

@@ -3,7 +3,7 @@
 use ndarray::{Array1, Array2, s};
 use rayon::prelude::*;
 
-use crate::matrix::kernels::{Kernels, add_scaled, triangle};
+use crate::matrix::kernels::{Kernels, add_lines, triangle};
 use crate::matrix::{LINE, Line, Table};
 use crate::solver::data::{FIRST_PATTERN, Facing, Features, GROUPS};
 use crate::solver::state::{PriorMean, Profile, Side};
@@ -74,25 +74,37 @@ impl Side {
             followed.resize(width, 0.0);
             kernels.multiply_add(features.view().slice_move(s![rows.clone(), ..]), change.flat(), width, moves);
             let mut curvature = 0.0;
-            for ((row, mean), moved) in rows.zip(means.chunks_exact_mut(width)).zip(moves.chunks_exact(width)) {
-                let (mut by_prior, mut by_diagonal, variance) = (0.0, 0.0, self.variance.row(row));
-                for k in 0..width {
-                    followed[k] = moved[k] * variance[k] * precision[k];
-                    let stretch = moved[k] - followed[k];
-                    by_prior += precision[k] * stretch * stretch;
-                    by_diagonal += precision[k] * stretch * followed[k];
-                }
-                add_scaled(mean, step as f32, followed);
-                let by_data = match design.data {
-                    Facing::Sparse(lines) if lines.row(row).len() <= SHORT_ROW => {
-                        let entries = lines.row(row);
-                        let scratch = &mut [0.0; SHORT_ROW][..entries.len()];
-                        design.precision * kernels.curvature(design.other, entries, followed, scratch)
+            kernels.vectorize(
+                #[inline(always)]
+                || {
+                    let mut sums = [0.0; LINE];
+                    for ((row, mean), moved) in rows.zip(means.chunks_exact_mut(width)).zip(moves.chunks_exact(width)) {
+                        let short_row = match design.data {
+                            Facing::Sparse(lines) => Some(lines.row(row)).filter(|entries| entries.len() <= SHORT_ROW),
+                            Facing::Complete(..) => None,
+                        };
+                        let diagonal_share = f32::from(short_row.is_none());
+                        let (moved, variance, precision) =
+                            (lines_of(moved), lines_of(self.variance.row(row)), lines_of(precision));
+                        for (at, followed) in followed.as_chunks_mut::<LINE>().0.iter_mut().enumerate() {
+                            let (moved, variance, precision) = (moved[at], variance[at], precision[at]);
+                            for k in 0..LINE {
+                                followed[k] = moved[k] * variance[k] * precision[k];
+                                let stretch = moved[k] - followed[k];
+                                sums[k] += precision[k] * stretch * (stretch + diagonal_share * followed[k]);
+                            }
+                        }
+                        add_lines(mean, followed, |followed| step as f32 * followed);
+                        if let Some(entries) = short_row {
+                            let scratch = &mut [0.0; SHORT_ROW][..entries.len()];
+                            curvature += f64::from(
+                                design.precision * kernels.curvature(design.other, entries, followed, scratch),
+                            );
+                        }
                     }
-                    _ => by_diagonal,
-                };
-                curvature += f64::from(by_prior + by_data);
-            }
+                    curvature += f64::from(sums.iter().sum::<f32>());
+                },
+            );
             curvature
         };
         let blocks = self.mean.flat_mut().par_chunks_mut(BLOCK * width).enumerate().with_min_len(4);
@@ -122,6 +134,11 @@ impl Side {
             *coefficients = Table::narrowed(&fitted);
         }
     }
+}
+
+#[inline(always)]
+fn lines_of(row: &[f32]) -> &[[f32; LINE]] {
+    row.as_chunks().0
 }
 
 impl Features {

@@ -1,7 +1,5 @@
 //! The best few of many scores.
 
-use std::cmp::Ordering;
-
 /// A position with its score.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(crate) struct Ranked {
@@ -10,10 +8,28 @@ pub(crate) struct Ranked {
 }
 
 impl Ranked {
-    /// Best first, and ties by position, so that pages join up. Adding zero makes −0 equal to 0.
-    fn order(&self, other: &Self) -> Ordering {
-        (other.score + 0.0).total_cmp(&(self.score + 0.0)).then(self.position.cmp(&other.position))
+    /// Ascends from the best, with ties by position, so that pages join up. Integers are quicker to sort than floats.
+    #[inline]
+    pub fn key(&self) -> u64 {
+        u64::from(Self::key_of(self.score)) << 32 | u64::from(self.position)
     }
+
+    /// Ascends as the score descends. Adding zero makes −0 equal to 0.
+    #[inline]
+    pub fn key_of(score: f32) -> u32 {
+        flip((score + 0.0).to_bits())
+    }
+
+    #[inline]
+    pub fn score_of(key: u32) -> f32 {
+        f32::from_bits(flip(key))
+    }
+}
+
+/// The bits of negative floats already ascend as they descend. The others' are turned round, below the sign.
+#[inline]
+fn flip(bits: u32) -> u32 {
+    bits ^ (!(bits.cast_signed() >> 31)).cast_unsigned() >> 1
 }
 
 /// The best of the scores offered so far.
@@ -42,7 +58,7 @@ impl Leaders {
                 let ranked = positions.iter().zip(scores).map(|(&position, &score)| Ranked { position, score });
                 self.kept.extend(ranked.filter(|ranked| ranked.score > bar && is_allowed(ranked.position)));
                 if self.kept.len() / 2 >= self.count {
-                    self.bar = self.kept.select_nth_unstable_by(self.count - 1, Ranked::order).1.score;
+                    self.bar = self.kept.select_nth_unstable_by_key(self.count - 1, Ranked::key).1.score;
                     self.kept.truncate(self.count);
                 }
             }
@@ -50,7 +66,7 @@ impl Leaders {
     }
 
     pub fn finish(mut self) -> Vec<Ranked> {
-        self.kept.sort_unstable_by(Ranked::order);
+        self.kept.sort_unstable_by_key(Ranked::key);
         self.kept.truncate(self.count);
         self.kept
     }

@@ -12,14 +12,14 @@ use crate::solver::data::{Axis, Data, Facing, Lines};
 use crate::solver::state::State;
 
 /// The length of the lists that are reported, and of those that are steadier to compare models by.
-const LIST: usize = 10;
+pub(crate) const LIST: usize = 10;
 const DEEP_LIST: usize = 30;
 /// Rows are scored in batches, against tiles of the columns that stay in cache.
 const BATCH: usize = 32;
 const TILE: usize = 256;
 
-/// A fit is watched by the lists of this many rows, which is an eighth of the fewest that its result is scored on.
-const WATCHED_ROWS: usize = 256;
+/// A fit is watched by the lists of this many rows, which is a sixteenth of the fewest that its result is scored on.
+const WATCHED_ROWS: usize = 128;
 
 /// A row that is scored: the columns that its list should have, and those that it leaves out.
 struct Judge {
@@ -84,7 +84,8 @@ fn judges(data: &Data, wanted: &Targets, most: usize) -> Vec<Judge> {
 }
 
 fn quality_for(u: ArrayView2<f32>, v: ArrayView2<f32>, judges: &[Judge]) -> ListQuality {
-    let tiles: Vec<Table> = v.axis_chunks_iter(Dimension(0), TILE).map(|tile| Table::from_view(tile.t())).collect();
+    let tiles: Vec<Table> =
+        v.axis_chunks_iter(Dimension(0), TILE).into_par_iter().map(|tile| Table::from_view(tile.t())).collect();
     let positions: Vec<u32> = (0..v.nrows() as u32).collect();
     let score_batch = |batch: &[Judge]| -> Vec<ListQuality> {
         let own = u.select(Dimension(0), &batch.iter().map(|judge| judge.row as usize).collect::<Vec<_>>());
@@ -108,16 +109,27 @@ fn quality_for(u: ArrayView2<f32>, v: ArrayView2<f32>, judges: &[Judge]) -> List
 }
 
 fn of_list(list: &[Ranked], wanted: &[u32]) -> ListQuality {
-    let gain = |place: usize| ((place + 2) as f64).log2().recip();
-    let hits = |length: usize| (0..list.len().min(length)).filter(|&place| wanted.contains(&list[place].position));
-    let ndcg = |length: usize| {
-        hits(length).fold(0.0, |sum, place| sum + gain(place)) / (0..wanted.len().min(length)).map(gain).sum::<f64>()
-    };
     ListQuality {
-        ndcg: ndcg(LIST),
-        recall: hits(LIST).count() as f64 / wanted.len() as f64,
-        deep_ndcg: ndcg(DEEP_LIST),
+        ndcg: ndcg(list, wanted, LIST),
+        recall: recall(list, wanted, LIST),
+        deep_ndcg: ndcg(list, wanted, DEEP_LIST),
     }
+}
+
+/// Of a list's first `length` places.
+pub(crate) fn ndcg(list: &[Ranked], wanted: &[u32], length: usize) -> f64 {
+    let gain = |place: usize| ((place + 2) as f64).log2().recip();
+    hits(list, wanted, length).fold(0.0, |sum, place| sum + gain(place))
+        / (0..wanted.len().min(length)).map(gain).sum::<f64>()
+}
+
+pub(crate) fn recall(list: &[Ranked], wanted: &[u32], length: usize) -> f64 {
+    hits(list, wanted, length).count() as f64 / wanted.len() as f64
+}
+
+/// The places of the wanted items.
+fn hits(list: &[Ranked], wanted: &[u32], length: usize) -> impl Iterator<Item = usize> {
+    (0..list.len().min(length)).filter(|&place| wanted.contains(&list[place].position))
 }
 
 /// The columns of a row's entries in use, ascending.

@@ -8,5 +8,5 @@ mod monitor;
 
 pub(crate) use error::SquaredError;
 pub(crate) use leaders::{Leaders, Ranked};
-pub(crate) use lists::{ListQuality, list_quality, popularity_quality};
+pub(crate) use lists::{LIST, ListQuality, list_quality, ndcg, popularity_quality, recall};
 pub(crate) use monitor::Monitor;

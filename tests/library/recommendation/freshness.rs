@@ -61,6 +61,27 @@ fn a_warm_start_takes_in_new_users_in_fewer_sweeps_and_is_scored_on_what_is_new(
 }
 
 #[test]
+fn a_small_extension_needs_no_trial_and_its_new_item_reaches_the_users_whom_it_suits() {
+    let picks = picks(400, 4);
+    let (old, later) = picks.split_at(picks.len() * 98 / 100);
+    // A third of the first genre's users choose a new item.
+    let release = (0..400).step_by(3 * GENRES).map(|user| (user, ITEMS));
+    let all: Vec<_> = old.iter().chain(later).copied().chain(release).collect();
+    for write in [clicks, ratings] {
+        let mut stages = Vec::new();
+        let (earlier, options) = (fitted(&write(old)).0, options(json!({"task": "recommendation", "rank": 16})));
+        let mut note = |progress: &Progress| stages.push(progress.stage);
+        let (model, summary) = bigvamp::fit(read(&write(&all), &[]), &options, Some(&earlier), &mut note).unwrap();
+        assert!(stages.iter().all(|&stage| stage == bigvamp::Stage::Final), "{stages:?}");
+        assert!(summary.ndcg.unwrap() > summary.baseline.unwrap().ndcg.unwrap());
+        let gets_it = |user: &usize| list(&model, &for_user(*user)).contains(&ITEMS);
+        let [suited, others] =
+            [GENRES, GENRES + 1].map(|first| (first..400).step_by(3 * GENRES).filter(gets_it).count());
+        assert!(suited > 8 && others < 3, "{suited} {others}");
+    }
+}
+
+#[test]
 fn an_item_that_nobody_has_chosen_goes_to_the_users_whom_its_features_suit() {
     let model = fit_from(read(&clicks(&picks(400, 3)), &[("column_features", &catalogue())]), None).0;
     let is_suited = |user: usize| {

@@ -40,6 +40,8 @@ const SWEEPS_PER_RIDGE: u32 = 20;
 /// ridges with sweeps until they settle took twice the time, and gave the same lists to within half a percent.
 const BLENDED_RIDGE: f64 = 0.45;
 const BLENDED_SWEEPS: (u32, u32) = (7, 2);
+/// The sweeps, from 0, in which a blend's factors are balanced. Doing so in all costs a fifth more, for the same lists.
+const BLENDED_BALANCES: [u32; 2] = [0, 2];
 /// What a row counts for in the regression on features. Most rows have few clicks, and mainly echo their prior.
 const REGRESSION_WEIGHT: f64 = 0.1;
 
@@ -90,7 +92,7 @@ impl Family for Clicks<'_> {
             power: data.mean_square(),
             data,
             encoding: Encoding::Preferences,
-            units: Units { offset: 0.0, scale: 1.0, range: None },
+            units: Units::PLAIN,
             channel: self.options.channel.likelihood(&[]).learned(1.0),
             known_noise: None,
             is_power_known: true,
@@ -128,11 +130,11 @@ impl Family for Clicks<'_> {
         set_ridge(&mut state, ridge);
         let trials =
             kept_ridge.map_or_else(|| RIDGES.map(|share| share * ridges.noise_edge).to_vec(), |ridge| vec![ridge]);
-        let held = choose_ridge(problem, driver, &mut state, &ridges, &trials)?;
+        let held = self.choose_ridge(problem, driver, &mut state, &ridges, &trials)?;
 
         // Without held-back entries the start has not met its ridge yet, and the error rises as it does.
         let guard = if driver.release(problem, &state) { Guard::Divergence } else { Guard::Jumps };
-        let outcome = driver.finish(&mut state, Phase { guard, ..last_phase }, sweeps(problem, &ridges))?;
+        let outcome = driver.finish(&mut state, Phase { guard, ..last_phase }, self.sweeps(problem, &ridges))?;
         for side in state.sides_mut() {
             // Weighted by clicks, every new item would be taken for a hit.
             side.describe_empty_rows(|count| count.min(1.0));
@@ -152,47 +154,53 @@ impl Family for Clicks<'_> {
     }
 }
 
-/// Leaves the state under the ridge whose lists are best on the held-back entries, and returns their quality
-/// beside popularity's.
-fn choose_ridge(
-    problem: &Problem,
-    driver: &mut Driver,
-    state: &mut State,
-    ridges: &Ridges,
-    trials: &[f64],
-) -> Result<Option<[ListQuality; 2]>, FitError> {
-    let Some(held) = driver.monitor.holdout().map(|held| held.targets.clone()) else { return Ok(None) };
-    // A greater ridge raises the squared error, and may still give better lists.
-    let phase = Phase { max_sweeps: SWEEPS_PER_RIDGE, guard: Guard::Jumps, ..Phase::new(Stage::Gaussian, 2, SETTLED) };
-    let (mut trial, mut best) = (state.clone(), None::<ListQuality>);
-    for &ridge in trials {
-        set_ridge(&mut trial, ridge);
-        driver.run(&mut trial, phase, sweeps(problem, ridges))?;
-        let found = list_quality(&trial, &problem.data, &held);
-        if best.is_none_or(|best| found.deep_ndcg > best.deep_ndcg) {
-            best = Some(found);
-            state.copy_from(&trial);
-        }
-        if best.is_some_and(|best| found.deep_ndcg < (1.0 - CLEAR_LOSS) * best.deep_ndcg) || driver.is_cut() {
-            break;
-        }
-    }
-    Ok(best.map(|best| [best, popularity_quality(&problem.data, &held)]))
-}
-
-fn sweeps(problem: &Problem, ridges: &Ridges) -> impl Sweep {
-    // The rows come last, so that each is what a fold-in of its clicks would give.
-    let solver = RowSolver::AmongZeros { steps: 2, ridge_scales: &ridges.scales };
-    let method = Method { first: Axis::Columns, correction: Correction::None, solver };
-    move |state: &mut State, control: Control| {
-        let residual = inference::sweep(problem, state, method, control, |state, axis| {
-            state.side_mut(axis).regress_deviations(REGRESSION_WEIGHT);
-            if axis == method.first {
-                ridges.balance(state);
+impl Clicks<'_> {
+    /// Leaves the state under the ridge whose lists are best on the held-back entries, and returns their quality
+    /// beside popularity's.
+    fn choose_ridge(
+        &self,
+        problem: &Problem,
+        driver: &mut Driver,
+        state: &mut State,
+        ridges: &Ridges,
+        trials: &[f64],
+    ) -> Result<Option<[ListQuality; 2]>, FitError> {
+        let Some(held) = driver.monitor.holdout().map(|held| held.targets.clone()) else { return Ok(None) };
+        // A greater ridge raises the squared error, and may still give better lists.
+        let phase =
+            Phase { max_sweeps: SWEEPS_PER_RIDGE, guard: Guard::Jumps, ..Phase::new(Stage::Gaussian, 2, SETTLED) };
+        let (mut trial, mut best) = (state.clone(), None::<ListQuality>);
+        for &ridge in trials {
+            set_ridge(&mut trial, ridge);
+            driver.run(&mut trial, phase, self.sweeps(problem, ridges))?;
+            let found = list_quality(&trial, &problem.data, &held);
+            if best.is_none_or(|best| found.deep_ndcg > best.deep_ndcg) {
+                best = Some(found);
+                state.copy_from(&trial);
             }
-        })?;
-        // Changes are measured against the distance between no and yes.
-        Ok(Residual { variance: 1.0, ..residual })
+            if best.is_some_and(|best| found.deep_ndcg < (1.0 - CLEAR_LOSS) * best.deep_ndcg) || driver.is_cut() {
+                break;
+            }
+        }
+        Ok(best.map(|best| [best, popularity_quality(&problem.data, &held)]))
+    }
+
+    fn sweeps(&self, problem: &Problem, ridges: &Ridges) -> impl Sweep {
+        let (is_rough, mut done) = (self.options.tolerance.is_none(), 0..);
+        // The rows come last, so that each is what a fold-in of its clicks would give.
+        let solver = RowSolver::AmongZeros { steps: 2, is_rough, ridge_scales: &ridges.scales };
+        let method = Method { first: Axis::Columns, correction: Correction::None, solver };
+        move |state: &mut State, control: Control| {
+            let balances = !self.is_blended || done.next().is_some_and(|done| BLENDED_BALANCES.contains(&done));
+            let residual = inference::sweep(problem, state, method, control, |state, axis| {
+                state.side_mut(axis).regress_deviations(REGRESSION_WEIGHT);
+                if axis == method.first && balances {
+                    ridges.balance(state);
+                }
+            })?;
+            // Changes are measured against the distance between no and yes.
+            Ok(Residual { variance: 1.0, ..residual })
+        }
     }
 }
 

@@ -4,7 +4,7 @@ use ndarray::{ArrayView1, s};
 
 use super::{Lmmse, Precisions, Residual};
 use crate::matrix::Table;
-use crate::matrix::kernels::{Background, Descent, DescentRow, DescentScratch, Kernels};
+use crate::matrix::kernels::{Background, Descent, DescentRow, DescentScratch, Halved, Kernels};
 use crate::solver::data::LinesView;
 use crate::solver::report::FitError;
 use crate::solver::state::Side;
@@ -24,6 +24,7 @@ impl Lmmse<'_> {
         side: &mut Side,
         precisions: Precisions,
         steps: usize,
+        is_rough: bool,
         ridge_scales: Option<&[f32]>,
     ) -> Result<Residual, FitError> {
         let has_zeros = ridge_scales.is_some();
@@ -31,6 +32,7 @@ impl Lmmse<'_> {
         let free = Table::from_row((0..side.mean.columns()).map(|column| f32::from(Some(column) != side.pinned)));
         let descent = Descent {
             design: self.other,
+            halved: is_rough.then(|| Halved::of(self.other)).flatten(),
             entry_precision: precisions.entry,
             spread_precision: precisions.spread,
             free: free.flat(),

@@ -49,9 +49,12 @@ pub(crate) enum RowSolver<'a> {
     Exact,
     /// By preconditioned conjugate gradients, at rank for each entry and step.
     Gradient { steps: usize },
-    /// The same where every cell is also observed as zero with weight 1. Each row's prior precision is multiplied by its
+    /// By one such step, with the other side at half precision. That is lost in strong noise, but it keeps the sweeps
+    /// from settling to within less than a few parts in a thousand.
+    Rough,
+    /// By gradients where every cell is also observed as zero with weight 1. Each row's prior precision is multiplied by its
     /// ridge scale. A row whose scale is zero stays at zero, so that it weighs on no other.
-    AmongZeros { steps: usize, ridge_scales: &'a [Vec<f32>; 2] },
+    AmongZeros { steps: usize, is_rough: bool, ridge_scales: &'a [Vec<f32>; 2] },
 }
 
 /// Weighted means over the entries.
@@ -166,16 +169,16 @@ impl<'a> Lmmse<'a> {
     /// Updates the side's means and variances. Returns the residual where it came at no cost.
     pub fn solve(&self, side: &mut Side, axis: Axis, solver: RowSolver) -> Result<Option<Residual>, FitError> {
         let precisions = self.precisions(side);
+        let mut by_gradients = |lines, steps, is_rough, ridge_scales| {
+            self.solve_by_gradients(lines, side, precisions, steps, is_rough, ridge_scales).map(Some)
+        };
         match (self.data, solver) {
             (Facing::Complete(..), _) => self.solve_shared(side, precisions),
             (Facing::Sparse(lines), RowSolver::Exact) => self.solve_exactly(lines, side, precisions)?,
-            (Facing::Sparse(lines), RowSolver::Gradient { steps }) => {
-                return self.solve_by_gradients(lines, side, precisions, steps, None).map(Some);
-            }
-            (Facing::Sparse(lines), RowSolver::AmongZeros { steps, ridge_scales }) => {
-                return self
-                    .solve_by_gradients(lines, side, precisions, steps, Some(&ridge_scales[axis.index()]))
-                    .map(Some);
+            (Facing::Sparse(lines), RowSolver::Gradient { steps }) => return by_gradients(lines, steps, false, None),
+            (Facing::Sparse(lines), RowSolver::Rough) => return by_gradients(lines, 1, true, None),
+            (Facing::Sparse(lines), RowSolver::AmongZeros { steps, is_rough, ridge_scales }) => {
+                return by_gradients(lines, steps, is_rough, Some(&ridge_scales[axis.index()]));
             }
         }
         Ok(None)
@@ -225,7 +228,7 @@ impl<'a> Lmmse<'a> {
             self.control.check()?;
             let solved = wave
                 .par_iter_mut()
-                .with_max_len(4)
+                .with_max_len(1)
                 .map_init(&scratch, |scratch, (block, (means, variances))| solve(scratch, *block, means, variances));
             results.par_extend(solved);
         }
