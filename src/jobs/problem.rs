@@ -54,6 +54,7 @@ codes! {
     Unavailable          "unavailable"            503 "The service cannot answer now",
     StorageFull          "storage_full"           507 "The disk is full",
     NoTable              "no_table"               409 "The model is not a table's",
+    ExtensionUnderWay    "extension_under_way"    409 "Another job is extending this name",
 }
 
 impl Code {

@@ -49,6 +49,8 @@ impl Jobs {
             (None, None) => None,
         };
 
+        let own_name = spec.publish_as.clone().filter(|name| spec.extends.as_ref() == Some(name));
+        let succeeds = own_name.zip(parent.as_ref().map(|parent| parent.id));
         let (jobs, stored_spec, spec) = (self.clone(), json!(spec), Arc::new(spec));
         let (dataset, reservation) = self.read_upload(&upload, &spec, parent.as_ref(), reading_bytes).await?;
         let webhook_url = upload.webhook_url.clone();
@@ -84,6 +86,7 @@ impl Jobs {
             idempotency_key,
             fingerprint,
             webhook_url,
+            succeeds,
         })
         .await
     }
@@ -125,6 +128,10 @@ impl Jobs {
             }
             Admission::Repeat(first) => repeat(first, fingerprint),
             Admission::Full => Err(self.queue_full()),
+            Admission::Overtaken(rival) => Err(Problem::new(
+                Code::ExtensionUnderWay,
+                format!("job {rival} is replacing this name's model; send these entries again once it has ended"),
+            )),
         };
         self.blobs.discard(&[Blob::Upload(id)]).await;
         refused

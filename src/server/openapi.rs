@@ -194,7 +194,7 @@ fn add_errors(operation: &mut Value, method: &Method, route: &str) {
         Code::NoWebhook => route.ends_with("/webhook"),
         Code::JobInUse => method == Method::DELETE && !uses_model,
         Code::RequestTimeout | Code::InvalidData | Code::UnsupportedEncoding | Code::ServerBusy => has_body,
-        Code::IdempotencyKeyReused | Code::QueueFull => is_submission,
+        Code::IdempotencyKeyReused | Code::QueueFull | Code::ExtensionUnderWay => is_submission,
         Code::OriginNotAllowed | Code::Internal | Code::Unavailable => true,
         Code::MethodNotAllowed | Code::WorkerLost => false,
     };

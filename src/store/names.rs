@@ -1,10 +1,11 @@
 //! Names that point to succeeded jobs, and the versions that they have stood for.
 
+use serde_json::Value;
 use uuid::Uuid;
 
 use super::database::Transaction;
 use super::statement::sql;
-use super::{Database, JobRecord, NameRecord, VersionRecord};
+use super::{Database, JobRecord, NameRecord, Status, VersionRecord};
 
 impl Database {
     pub async fn names(&self) -> sqlx::Result<Vec<NameRecord>> {
@@ -52,6 +53,19 @@ impl Database {
 }
 
 impl Transaction<'_> {
+    /// A job that has taken `name` from `parent`, or one that is extending it and will take it.
+    pub(super) async fn rival_for(&mut self, name: &str, parent: Uuid) -> sqlx::Result<Option<Uuid>> {
+        // One statement, so that a job that succeeds meanwhile is seen in one of its two roles.
+        let select = sql("SELECT {job} FROM jobs
+             WHERE status IN ('queued', 'running') OR id = (SELECT job_id FROM names WHERE name = $1)");
+        let is_rival = |job: &JobRecord| match job.status {
+            Status::Succeeded => job.id != parent,
+            _ => serde_json::from_str(&job.spec)
+                .is_ok_and(|spec: Value| spec["extends"] == name && spec["publish_as"] == name),
+        };
+        Ok(self.fetch(select.bind(name)).await?.into_iter().find(is_rival).map(|job| job.id))
+    }
+
     /// Points `name` at `job` if that has succeeded, and records the version.
     pub async fn point_name(&mut self, name: &str, job: Uuid) -> sqlx::Result<Option<NameRecord>> {
         let record = || {

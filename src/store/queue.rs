@@ -41,6 +41,8 @@ pub(crate) struct NewJob {
     pub idempotency_key: Option<String>,
     pub fingerprint: Option<String>,
     pub webhook_url: Option<String>,
+    /// The name that it both extends and is to take, and the job that had the name when its entries were read.
+    pub succeeds: Option<(String, Uuid)>,
 }
 
 /// A job that never ran here, for a model that came as a file.
@@ -56,6 +58,8 @@ pub(crate) enum Admission {
     /// This earlier job has the same idempotency key.
     Repeat(JobRecord),
     Full,
+    /// This job has the name, or is about to take it, with entries that the new one lacks.
+    Overtaken(Uuid),
 }
 
 /// A worker's right to write to a job.
@@ -74,6 +78,12 @@ impl Database {
             // Counting and inserting must not interleave with another replica's.
             transaction.execute(sql("SELECT 1 FROM pg_advisory_xact_lock(hashtext('bigvamp'))")).await?;
         }
+        if let Some((name, parent)) = &job.succeeds
+            && let Some(rival) = transaction.rival_for(name, *parent).await?
+        {
+            transaction.commit().await?;
+            return self.repeat_or(job.idempotency_key, Admission::Overtaken(rival)).await;
+        }
         let insert = sql(
             "INSERT INTO jobs (id, status, spec, data, created_at, memory_bytes, warm_start, idempotency_key, fingerprint)
              SELECT $1, 'queued', $2, $3, {now}, $4, $5, $6, $7
@@ -90,11 +100,15 @@ impl Database {
                 .await?;
         }
         transaction.commit().await?;
-        Ok(match (inserted, job.idempotency_key) {
-            (Some(job), _) => Admission::Accepted(job),
-            (None, Some(key)) => self.job_with_key(&key).await?.map_or(Admission::Full, Admission::Repeat),
-            (None, None) => Admission::Full,
-        })
+        match inserted {
+            Some(job) => Ok(Admission::Accepted(job)),
+            None => self.repeat_or(job.idempotency_key, Admission::Full).await,
+        }
+    }
+
+    async fn repeat_or(&self, idempotency_key: Option<String>, refusal: Admission) -> sqlx::Result<Admission> {
+        let Some(key) = idempotency_key else { return Ok(refusal) };
+        Ok(self.job_with_key(&key).await?.map_or(refusal, Admission::Repeat))
     }
 
     /// Adds a job that has succeeded, under claim 0. It takes `name` in the same transaction.

@@ -115,3 +115,21 @@ fn any_task_can_be_extended_while_its_entries_are_stored() {
         "`extends`: `nothing`",
     );
 }
+
+#[test]
+fn a_second_extension_of_a_name_is_refused_until_the_first_has_ended() {
+    for store in [Store::sqlite(), Store::postgres()] {
+        let service = store.replica(&[]);
+        service.fit(json!({"entries": ratings(150, 100), "rank": 16, "publish_as": "shop"}));
+        let extension = |user: &str| json!({"entries": [[user, "i1", 3]], "extends": "shop", "publish_as": "shop"});
+        let mut endless = extension("first");
+        (endless["tolerance"], endless["max_iterations"]) = (json!(0), json!(1_000_000));
+        let submit = |job: &Value, key: &str| service.post("/v1/jobs").header("idempotency-key", key).json(job);
+        let first = id_of(&body(submit(&endless, "first")));
+        assert_refused(submit(&extension("second"), "second"), 409, "extension_under_way", &first);
+        assert_eq!(id_of(&body(submit(&endless, "first"))), first);
+
+        service.ask(&format!("/v1/jobs/{first}/cancel"), json!({}));
+        service.wait(&id_of(&body(submit(&extension("second"), "second"))), "succeeded");
+    }
+}
