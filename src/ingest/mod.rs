@@ -24,6 +24,7 @@ mod options;
 mod pairs;
 mod parquet;
 mod parsed;
+pub(crate) mod parts;
 mod read;
 mod report;
 mod sheet;

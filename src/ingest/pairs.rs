@@ -45,7 +45,7 @@ impl Pairs {
         most: usize,
         limits: &Limits,
     ) -> Result<Self, ReadError> {
-        let source = Source::open(path, None, limits)?;
+        let source = Source::open(path, &ReadOptions::default(), limits)?;
         let empty = || {
             let (names, sample, pairs) = Default::default();
             Sink { options, fitted, most, limits, names, sample, roles: None, pairs }
@@ -53,7 +53,7 @@ impl Pairs {
         match source.format {
             Format::Parquet => {
                 let mut sink = empty();
-                parquet::read_lines(source.file()?, limits, &mut sink)?;
+                parquet::read_lines(&source, limits, &mut sink)?;
                 sink.finish()
             }
             Format::Csv => {

@@ -33,7 +33,7 @@ pub(crate) fn read(
         log::check_unused(options, keeps_latest)?;
     }
     let may_lack_values = is_log || matches!(task, Task::Implicit | Task::Clustering) || is_graph == Some(true);
-    let source = Source::open(&sources.data, options.format, limits)?;
+    let source = Source::open(&sources.data, options, limits)?;
     // A few new lines may be too few to tell their layout by.
     let like = earlier.as_ref().map(Dataset::report).filter(|earlier| earlier.format == Some(source.format));
     let layout = options.layout.or(like.and_then(|earlier| earlier.layout).filter(|&layout| layout == Layout::Triples));
@@ -112,7 +112,7 @@ fn read_entries(
 /// If a file is a JSON job, the fields beside its data. [`read`] takes the data from the same file.
 pub(crate) fn envelope(path: &Path, limits: &Limits) -> Result<Option<Map<String, Value>>, ReadError> {
     // A file that is not recognised may yet be readable with its options.
-    match Source::open(path, None, limits) {
+    match Source::peek(path, limits) {
         Ok(source) if source.format == Format::Json => json::read_envelope(&source),
         Ok(_) | Err(ReadError::Invalid(_)) => Ok(None),
         Err(error) => Err(error),
@@ -121,14 +121,16 @@ pub(crate) fn envelope(path: &Path, limits: &Limits) -> Result<Option<Map<String
 
 /// A file's format, if its content tells.
 pub(crate) fn format_of(path: &Path, limits: &Limits) -> Option<Format> {
-    Source::open(path, None, limits).ok().map(|source| source.format)
+    Source::peek(path, limits).ok().map(|source| source.format)
 }
 
 fn parse(source: &Source, request: Request<'_>, report: &mut DataReport) -> Result<Parsed, ReadError> {
     let Request { options, limits, .. } = request;
     report.format = Some(source.format);
     report.compression = source.compression.map(String::from);
-    let mut parsed = match source.format {
+    report.parts = Some(source.parts.len()).filter(|&parts| parts > 0);
+    report.warnings.extend_from_slice(&source.warnings);
+    let outcome = match source.format {
         Format::Csv => {
             text::with_text(source, options, report, |decoder, report| text::read_matrix(decoder, request, report))
         }
@@ -140,11 +142,13 @@ fn parse(source: &Source, request: Request<'_>, report: &mut DataReport) -> Resu
         Format::Npy => {
             MatrixSink::fill(request, report, |sink| Npy::open(source.stream()?)?.into_lines(false, limits, sink))
         }
-        Format::Parquet => MatrixSink::fill(request, report, |sink| parquet::read_lines(source.file()?, limits, sink)),
-        Format::Json => text::with_text(source, options, report, |decoder, report| {
-            MatrixSink::fill(request, report, |sink| json::read_lines(source, decoder, options, sink))
-        }),
-    }?;
+        Format::Parquet => MatrixSink::fill(request, report, |sink| parquet::read_lines(source, limits, sink)),
+        Format::Json => json::read_matrix(source, request, report),
+    };
+    // The lines of joined text count from the first part's.
+    let is_joined_text = report.parts.is_some() && source.format != Format::Parquet;
+    let mut parsed =
+        outcome.map_err(|error| if is_joined_text { error.at("the parts, one after another") } else { error })?;
     codes::remove(&mut parsed, options, report);
     Ok(parsed)
 }
@@ -188,7 +192,7 @@ fn add_features(
     for ((part, path, ids), description) in sides.into_iter().zip(&mut descriptions) {
         let mut warnings = Vec::new();
         if let Some(path) = path {
-            let found = Source::open(path, None, limits)
+            let found = Source::open(path, &ReadOptions::default(), limits)
                 .and_then(|source| features::read(&source, ids, description, limits, &mut warnings));
             *description = found.map_err(|error| error.at(part))?;
         }
@@ -228,7 +232,7 @@ fn read_targets(
     dataset: &mut Dataset,
     request: Request<'_>,
 ) -> Result<(Targets, TargetsReport), ReadError> {
-    let source = Source::open(path, None, request.limits)?;
+    let source = Source::open(path, &ReadOptions::default(), request.limits)?;
     let mut report = DataReport::default();
     let mut parse_with = |options: &ReadOptions| {
         report = DataReport::default();

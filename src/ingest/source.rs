@@ -5,10 +5,10 @@ use std::io::{self, Read, Seek};
 use std::path::Path;
 
 use flate2::read::MultiGzDecoder;
-use zip::ZipArchive;
 
+use super::parts::{Folder, Part};
 use super::text::decode_head;
-use super::{Format, Limits, ReadError};
+use super::{Format, Limits, ReadError, ReadOptions};
 
 const HEAD_BYTES: u64 = 4096;
 
@@ -38,30 +38,63 @@ pub(super) struct Source {
     pub head: Vec<u8>,
     pub format: Format,
     pub compression: Option<&'static str>,
+    /// The files that it was joined from, if there were several, and what is to be said about them.
+    pub parts: Vec<Part>,
+    pub warnings: Vec<String>,
 }
 
 impl Source {
-    pub fn open(path: &Path, format: Option<Format>, limits: &Limits) -> Result<Self, ReadError> {
-        let file = File::open(path).map_err(ReadError::Io)?;
-        let mut source =
-            Self { file, is_gzipped: false, limits: *limits, head: Vec::new(), format: Format::Csv, compression: None };
+    /// Opens a file, or joins the parts in a folder or a zip archive.
+    pub fn open(path: &Path, options: &ReadOptions, limits: &Limits) -> Result<Self, ReadError> {
+        Self::open_parts(path, options, usize::MAX, limits)
+    }
+
+    /// Opens only the first of any parts, which is enough to tell the format.
+    pub fn peek(path: &Path, limits: &Limits) -> Result<Self, ReadError> {
+        Self::open_parts(path, &ReadOptions::default(), 1, limits)
+    }
+
+    fn open_parts(path: &Path, options: &ReadOptions, most: usize, limits: &Limits) -> Result<Self, ReadError> {
+        let mut folder = if path.is_dir() {
+            Folder::on_disk(path)?
+        } else {
+            let source = Self::of_file(File::open(path).map_err(ReadError::Io)?, path, limits)?;
+            let folder = if is_zip(&source.head) { Folder::in_zip(source.file()?, path)? } else { None };
+            let Some(folder) = folder else { return source.recognised(options.format) };
+            folder
+        };
+        folder.names.truncate(most);
+        folder.join(options, limits)
+    }
+
+    /// Takes off any gzip. Copies go beside `original`.
+    pub fn of_file(file: File, original: &Path, limits: &Limits) -> Result<Self, ReadError> {
+        let (head, parts, warnings) = Default::default();
+        let mut source = Self {
+            file,
+            is_gzipped: false,
+            limits: *limits,
+            head,
+            format: Format::Csv,
+            compression: None,
+            parts,
+            warnings,
+        };
         if source.read_head()?.starts_with(b"\x1f\x8b") {
             (source.is_gzipped, source.compression) = (true, Some("gzip"));
         }
-        let mut head = source.read_head()?;
+        source.head = source.read_head()?;
         // These two are read from the end, so they cannot be unpacked on the way.
-        if source.is_gzipped && (is_zip(&head) || head.starts_with(b"PAR1")) {
-            source.file = spill(source.stream()?, path)?;
+        if source.is_gzipped && (is_zip(&source.head) || source.head.starts_with(b"PAR1")) {
+            source.file = spill(source.stream()?, original)?;
             source.is_gzipped = false;
         }
-        if is_zip(&head)
-            && let Some(member) = only_member(source.file()?, path, limits)?
-        {
-            (source.file, source.compression) = (member, Some("zip"));
-            head = source.read_head()?;
-        }
-        source.format = format.map_or_else(|| recognise(&head), Ok)?;
-        Ok(Self { head, ..source })
+        Ok(source)
+    }
+
+    /// With this format, or else the one that its content shows.
+    pub fn recognised(self, format: Option<Format>) -> Result<Self, ReadError> {
+        Ok(Self { format: format.map_or_else(|| recognise(&self.head), Ok)?, ..self })
     }
 
     /// The unpacked bytes, from the start. All readers of a source share one position, so use one at a time.
@@ -88,30 +121,15 @@ fn is_zip(head: &[u8]) -> bool {
     head.starts_with(b"PK\x03\x04") || head.starts_with(b"PK\x05\x06")
 }
 
-/// Copies to a nameless file, beside the original where that is allowed, since `/tmp` may be memory.
-fn spill(mut input: impl Read, original: &Path) -> io::Result<File> {
-    let beside = original.parent().and_then(|folder| tempfile::tempfile_in(folder).ok());
-    let mut file = beside.map_or_else(tempfile::tempfile, Ok)?;
-    io::copy(&mut input, &mut file)?;
-    Ok(file)
+/// A nameless file, beside the original where that is allowed, since `/tmp` may be memory.
+pub(super) fn scratch_file(original: &Path) -> io::Result<File> {
+    original.parent().and_then(|folder| tempfile::tempfile_in(folder).ok()).map_or_else(tempfile::tempfile, Ok)
 }
 
-/// The one file in a zip archive, or `None` for an archive of NumPy arrays.
-fn only_member(file: File, original: &Path, limits: &Limits) -> Result<Option<File>, ReadError> {
-    let mut archive = ZipArchive::new(file)?;
-    let mut names = archive.file_names().map(|name| Ok(name?.into_owned())).collect::<Result<Vec<_>, ReadError>>()?;
-    names.retain(|name| !name.ends_with('/') && !name.starts_with("__MACOSX/"));
-    match names.as_slice() {
-        _ if names.iter().all(|name| name.ends_with(".npy")) => Ok(None),
-        [name] => Ok(Some(spill(limits.bound(archive.by_name(name)?), original)?)),
-        _ if names.iter().any(|name| name == "xl/workbook.xml" || name == "content.xml") => {
-            Err(ReadError::Invalid("the file is a spreadsheet workbook; save the sheet as CSV".into()))
-        }
-        _ => Err(ReadError::Invalid(format!(
-            "the zip archive holds {} files; send only the one with the data",
-            names.len()
-        ))),
-    }
+pub(super) fn spill(mut input: impl Read, original: &Path) -> io::Result<File> {
+    let mut file = scratch_file(original)?;
+    io::copy(&mut input, &mut file)?;
+    Ok(file)
 }
 
 fn recognise(head: &[u8]) -> Result<Format, ReadError> {

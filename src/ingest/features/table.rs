@@ -4,7 +4,7 @@ use std::cmp::Reverse;
 
 use crate::ingest::npy::Npy;
 use crate::ingest::source::Source;
-use crate::ingest::table::{Cell, LineSink, Profile, field_label, is_id_name, is_index_name};
+use crate::ingest::table::{Cell, Index, LineSink, Profile, field_label, is_id_name, is_index_name};
 use crate::ingest::{DataReport, Format, Ids, Limits, ReadError, ReadOptions, json, parquet, text};
 
 /// A whole file, column by column.
@@ -12,6 +12,7 @@ pub(super) struct Table {
     pub names: Vec<String>,
     pub columns: Vec<Vec<Cell<'static>>>,
     lines: usize,
+    index: Option<Index>,
     pub bytes: usize,
     /// Whether a line may bring new columns, as a JSON record may.
     may_widen: bool,
@@ -21,7 +22,15 @@ pub(super) struct Table {
 impl Table {
     pub fn read(source: &Source, limits: &Limits, warnings: &mut Vec<String>) -> Result<Self, ReadError> {
         let may_widen = source.format == Format::Json;
-        let empty = || Self { names: Vec::new(), columns: Vec::new(), lines: 0, bytes: 0, may_widen, limits: *limits };
+        let empty = || Self {
+            names: Vec::new(),
+            columns: Vec::new(),
+            lines: 0,
+            index: None,
+            bytes: 0,
+            may_widen,
+            limits: *limits,
+        };
         let (mut table, options, mut report) = (empty(), ReadOptions::default(), DataReport::default());
         match source.format {
             Format::Csv | Format::Json => {
@@ -36,7 +45,7 @@ impl Table {
                 })?;
                 warnings.extend((titles > 0).then(|| format!("skipped {titles} line(s) above the table")));
             }
-            Format::Parquet => parquet::read_lines(source.file()?, limits, &mut table)?,
+            Format::Parquet => parquet::read_lines(source, limits, &mut table)?,
             Format::Npy => Npy::open(source.stream()?)?.into_lines(true, limits, &mut table)?,
             Format::Npz | Format::Mtx => {
                 return Err(ReadError::Invalid(
@@ -50,6 +59,15 @@ impl Table {
                 "the file is not UTF-8 and was read as {encoding}; save it as UTF-8 if ids do not match"
             ));
         }
+        if let Some(index @ Index::Range { name: Some(name), .. }) = &table.index
+            && table.lines > 0
+        {
+            table.names.push(name.clone());
+            table
+                .columns
+                .push(index.cells(table.lines).chain(std::iter::repeat(Cell::Null)).take(table.lines).collect());
+        }
+        warnings.extend_from_slice(&source.warnings);
         if table.columns.is_empty() { Err(ReadError::no_entries()) } else { Ok(table) }
     }
 
@@ -104,6 +122,10 @@ impl Table {
 impl LineSink for Table {
     fn add_name(&mut self, name: &str) {
         self.names.push(name.into());
+    }
+
+    fn declare_index(&mut self, index: Index) {
+        self.index = Some(index);
     }
 
     fn push(&mut self, line: &[Cell<'_>]) -> Result<(), ReadError> {

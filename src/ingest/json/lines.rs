@@ -16,7 +16,7 @@ const MAX_KEYS: usize = 10_000;
 pub(super) struct Feeder<'a, S> {
     pub sink: &'a mut S,
     allowance: &'a Allowance,
-    keys: Ids,
+    pub keys: Ids,
     cells: Vec<Cell<'static>>,
     has_arrays: bool,
     /// The sink's error, which cannot travel through the parser.

@@ -2,6 +2,7 @@
 
 mod guard;
 mod lines;
+mod records;
 mod rewrite;
 
 use std::fmt;
@@ -14,10 +15,11 @@ use serde::de::{self, DeserializeSeed, Deserializer, IgnoredAny, MapAccess, Visi
 use serde_json::error::Category;
 use serde_json::{Map, Value};
 
+use super::parsed::Parsed;
 use super::source::Source;
-use super::table::{Cell, LineSink, names_both_ids};
+use super::table::{Cell, LineSink, MatrixSink, names_both_ids};
 use super::text::{Decoder, decode_head, with_text};
-use super::{DataReport, Layout, ReadError, ReadOptions};
+use super::{DataReport, Layout, ReadError, ReadOptions, Request};
 
 const OPTIONS_ALLOWANCE: (usize, &str) = (
     1 << 20,
@@ -28,6 +30,23 @@ const NO_DATA: &str =
     "the JSON object has no data; give `entries`: [[row, column, value], …] or `matrix`: [[1.5, null], …]";
 
 type Parser<'a> = serde_json::Deserializer<serde_json::de::IoRead<BufReader<Guard<'a>>>>;
+
+pub(super) fn read_matrix(source: &Source, request: Request<'_>, report: &mut DataReport) -> Result<Parsed, ReadError> {
+    let options = request.options;
+    if records::begin(source, options) {
+        let untouched = report.clone();
+        let by_blocks = |decoder: &mut Decoder, report: &mut DataReport| {
+            MatrixSink::fill(request, report, |sink| records::read(decoder, sink))
+        };
+        match with_text(source, options, report, by_blocks) {
+            Err(ReadError::Invalid(_) | ReadError::TooLarge(_)) => *report = untouched,
+            outcome => return outcome,
+        }
+    }
+    with_text(source, options, report, |decoder, report| {
+        MatrixSink::fill(request, report, |sink| read_lines(source, decoder, options, sink))
+    })
+}
 
 /// Gives a sink the lines of a file.
 pub(super) fn read_lines(
@@ -41,8 +60,8 @@ pub(super) fn read_lines(
     let mut feeder = Feeder::new(sink, &allowance);
     let outcome = match first_marks(source) {
         [Some('{'), _] => parse_objects(&mut parser, &mut feeder, &allowance, options),
-        [_, Some('[' | '{' | ']')] => AllLines(&mut feeder).deserialize(&mut parser).and_then(|()| parser.end()),
-        _ => parse_remaining_lines(&mut parser, &mut feeder),
+        [_, Some('[' | '{' | ']')] => until_end(&mut parser, |parser| AllLines(&mut feeder).deserialize(parser)),
+        _ => until_end(&mut parser, |parser| (&mut feeder).deserialize(parser)),
     };
     outcome.map_err(|error| feeder.refusal.take().unwrap_or_else(|| error.into()))
 }
@@ -92,14 +111,18 @@ fn parse_objects<S: LineSink>(
         return Err(de::Error::custom(NO_DATA));
     }
     (&mut *feeder).deserialize(Value::Object(fields))?;
-    parse_remaining_lines(parser, feeder)
+    until_end(parser, |parser| (&mut *feeder).deserialize(parser))
 }
 
-fn parse_remaining_lines<S: LineSink>(parser: &mut Parser<'_>, feeder: &mut Feeder<'_, S>) -> serde_json::Result<()> {
+/// Parses one value after another: lines, or the arrays of several parts.
+fn until_end<'a>(
+    parser: &mut Parser<'a>,
+    mut parse: impl FnMut(&mut Parser<'a>) -> serde_json::Result<()>,
+) -> serde_json::Result<()> {
     loop {
-        // `end` only looks ahead, so its complaint about trailing characters means that another line follows.
+        // `end` only looks ahead, so its complaint about trailing characters means that another value follows.
         match parser.end() {
-            Err(error) if error.is_syntax() => (&mut *feeder).deserialize(&mut *parser)?,
+            Err(error) if error.is_syntax() => parse(parser)?,
             outcome => return outcome,
         }
     }

@@ -116,7 +116,7 @@ fn since_1970(date: Date, time: Time, offset: Offset) -> Option<f64> {
 }
 
 /// The times of some lines, in both readings until the whole file has told which holds.
-#[derive(Debug, Default, PartialEq)]
+#[derive(Debug, Clone, Default, PartialEq)]
 pub(crate) struct Moments {
     month_first: Vec<f64>,
     /// Empty for as long as the readings agree.

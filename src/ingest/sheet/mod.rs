@@ -53,11 +53,16 @@ pub(crate) type Patch<'a> = (usize, Filling<'a>);
 
 impl<'a> Document<'a> {
     pub fn open(path: &Path, options: &'a ReadOptions, limits: &'a Limits) -> Result<Self, ReadError> {
-        let source = Source::open(path, options.format, limits)?;
+        let source = Source::open(path, options, limits)?;
         let form = match source.format {
             Format::Csv => Form::Text(Text::read(&source, options, limits)?),
             Format::Json => Form::Json,
             Format::Npy => Form::Npy(npy::read(&source, limits)?),
+            Format::Parquet if super::parquet::has_several_files(&source) => {
+                return Err(ReadError::Invalid(
+                    "several Parquet files cannot come back as one; send each on its own".into(),
+                ));
+            }
             Format::Parquet => Form::Parquet,
             _ => {
                 let remedy = "send delimited text, Parquet, .npy or JSON, or ask `predict` for the cells";
@@ -87,7 +92,7 @@ impl<'a> Document<'a> {
                 json::read_sheet(source, self.options, &mut lines)?;
             }
             Form::Npy(bytes) => super::npy::Npy::open(&bytes[..])?.into_lines(false, limits, &mut lines)?,
-            Form::Parquet => super::parquet::read_lines(source.file()?, limits, &mut lines)?,
+            Form::Parquet => super::parquet::read_lines(source, limits, &mut lines)?,
         }
         lines.into_sheet()
     }

@@ -33,7 +33,7 @@ pub(crate) struct Entry<'a> {
 }
 
 /// The ids of one side of a batch. A key is a small integer id itself, or [`SMALL_IDS`] plus a position in `names`.
-#[derive(Debug, Default, PartialEq)]
+#[derive(Debug, Clone, Default, PartialEq)]
 struct Keys {
     keys: Vec<u32>,
     names: Ids,
@@ -55,7 +55,7 @@ impl Keys {
 }
 
 /// A run of entries that knows nothing of the others, so that runs can be parsed in parallel.
-#[derive(Debug, Default, PartialEq)]
+#[derive(Debug, Clone, Default, PartialEq)]
 pub(crate) struct Batch {
     rows: Keys,
     columns: Keys,

@@ -44,6 +44,7 @@ pub(crate) fn choose_layout(
             Ok(Layout::Grid)
         }
         None if names.is_some_and(names_both_ids) => Ok(Layout::Triples),
+        None if is_indexed_numbers(profiles) => Ok(Layout::Grid),
         None if matches!(profiles, [only] if only.is_text()) => Err(ReadError::Invalid(
             "the table has a single column, of text; set `delimiter` if its lines have several cells".into(),
         )),
@@ -80,6 +81,9 @@ pub(crate) fn label_column(
     row_labels: Option<bool>,
     warnings: &mut Vec<String>,
 ) -> Option<usize> {
+    if let Some(index) = profiles.iter().position(|column| column.is_index) {
+        return (row_labels != Some(false)).then_some(index);
+    }
     let names = names.unwrap_or_default();
     let is_label = |at: usize| is_index_name(&names[at]) || names[at].len() > 1 && is_id_name(&names[at]);
     let heads_numbers = |at: usize| {
@@ -113,6 +117,12 @@ pub(crate) fn label_column(
         format!("{} was read as values; {remedy} if it holds ids", excerpt(&field_label(names, at)))
     }));
     found
+}
+
+/// Whether the file has an index, and beside it numbers that look like no list of entries.
+fn is_indexed_numbers(profiles: &[Profile]) -> bool {
+    let are_numbers = profiles.iter().all(|column| column.is_index || !column.is_text());
+    profiles.len() > 2 && profiles.iter().any(|column| column.is_index) && are_numbers && !resembles_entries(profiles)
 }
 
 /// Whether two columns look like ids that come again and again, and the columns are too unlike to be a grid's.

@@ -6,6 +6,7 @@ mod collector;
 mod entries;
 mod fields;
 mod grid;
+mod index;
 mod layout;
 mod measurements;
 mod names;
@@ -17,9 +18,10 @@ mod sink;
 mod texts;
 
 pub(super) use cell::{Cell, excerpt};
-pub(super) use collector::Collector;
+pub(super) use collector::{Collector, Fork};
 pub(super) use entries::{Batch, Entries, Entry, Id};
 pub(super) use grid::Grid;
+pub(super) use index::Index;
 use layout::amounts_refusal;
 pub(super) use layout::{choose_layout, label_column};
 pub(super) use names::{

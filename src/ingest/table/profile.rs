@@ -41,6 +41,8 @@ pub(crate) struct Profile {
     pub least: f64,
     pub greatest: f64,
     pub ascends: bool,
+    /// Whether the file itself says that the column names the rows.
+    pub is_index: bool,
 }
 
 impl Profile {

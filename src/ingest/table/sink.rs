@@ -1,6 +1,6 @@
 //! Takes a table line by line from a format whose cells have types.
 
-use super::{Cell, Collector, Decimal, Grid, MOST_LISTED, Profile, Roles, SAMPLE_CELLS, SAMPLE_LINES};
+use super::{Cell, Collector, Decimal, Fork, Grid, Index, MOST_LISTED, Profile, Roles, SAMPLE_CELLS, SAMPLE_LINES};
 use super::{choose_layout, excerpt, field_label, ignored_columns, names_both_ids};
 use crate::ingest::parsed::Parsed;
 use crate::ingest::{DataReport, Field, FieldsReport, Layout, ReadError, ReadOptions, Request};
@@ -14,7 +14,20 @@ pub(crate) trait LineSink {
     /// Tells the layout, where the format itself does.
     fn declare(&mut self, _layout: Layout) {}
 
+    /// Tells the rows' ids, where the format itself does.
+    fn declare_index(&mut self, _index: Index) {}
+
     fn push(&mut self, line: &[Cell<'_>]) -> Result<(), ReadError>;
+
+    /// A sink for another thread, once lines with named columns no longer depend on those before them.
+    fn fork(&self) -> Option<Fork> {
+        None
+    }
+
+    /// Takes in the lines that a fork was given.
+    fn join(&mut self, _fork: Fork) -> Result<(), ReadError> {
+        Ok(())
+    }
 
     /// Whether a column's cells are still looked at.
     fn wants(&self, _column: usize) -> bool {
@@ -27,6 +40,7 @@ pub(crate) struct MatrixSink<'a> {
     request: Request<'a>,
     report: &'a mut DataReport,
     declared: Option<Layout>,
+    index: Option<Index>,
     names: Vec<String>,
     sample: Vec<Vec<Cell<'static>>>,
     sample_bytes: usize,
@@ -53,6 +67,7 @@ impl<'a> MatrixSink<'a> {
             request,
             report,
             declared: None,
+            index: None,
             names,
             sample,
             sample_bytes: 0,
@@ -70,7 +85,11 @@ impl<'a> MatrixSink<'a> {
             self.start()?;
         }
         match self.builder.expect("started above") {
-            Builder::Grid(grid) => Ok(grid.finish(self.report)),
+            Builder::Grid(grid) => {
+                let mut parsed = grid.finish(self.report);
+                self.index.iter().for_each(|index| index.name_rows(&mut parsed, self.request.options, self.report));
+                Ok(parsed)
+            }
             Builder::Triples(collector) => collector.finish(self.report),
         }
     }
@@ -92,7 +111,8 @@ impl<'a> MatrixSink<'a> {
         let first = sample.first().ok_or_else(ReadError::no_entries)?;
         let names = (!self.names.is_empty()).then_some(self.names.as_slice());
         self.width = names.map_or(first.len(), <[String]>::len);
-        let profiles = Profile::of_columns(&sample, self.width);
+        let mut profiles = Profile::of_columns(&sample, self.width);
+        self.index.iter().for_each(|index| index.mark(&self.names, &mut profiles));
         let choose = || choose_layout(names, &profiles, self.request, &mut self.report.warnings);
         let layout = self.declared.map_or_else(choose, Ok)?;
         self.builder = Some(if layout == Layout::Grid {
@@ -139,6 +159,19 @@ impl LineSink for MatrixSink<'_> {
 
     fn declare(&mut self, layout: Layout) {
         self.declared = Some(layout);
+    }
+
+    fn declare_index(&mut self, index: Index) {
+        self.index = Some(index);
+    }
+
+    fn fork(&self) -> Option<Fork> {
+        if let Some(Builder::Triples(collector)) = &self.builder { Some(collector.fork()) } else { None }
+    }
+
+    fn join(&mut self, fork: Fork) -> Result<(), ReadError> {
+        self.lines += fork.lines;
+        if let Some(Builder::Triples(collector)) = &mut self.builder { collector.join(&fork) } else { Ok(()) }
     }
 
     fn push(&mut self, line: &[Cell<'_>]) -> Result<(), ReadError> {

@@ -4,6 +4,7 @@ use std::io::{Cursor, Write};
 use std::sync::Arc;
 
 use parquet::data_type::{ByteArrayType, DoubleType, FixedLenByteArrayType, Int32Type};
+use parquet::file::metadata::KeyValue;
 use parquet::file::writer::SerializedFileWriter;
 use parquet::schema::parser::parse_message_type;
 use zip::write::SimpleFileOptions;
@@ -99,5 +100,46 @@ pub fn parquet(annotation: &str, rows: &[(&str, i32, Option<f64>)]) -> Vec<u8> {
         }
         group.close().unwrap();
     }
+    file.into_inner().unwrap()
+}
+
+/// Columns of integers, in row groups of `group_rows`, with the `index_columns` of pandas' metadata.
+pub fn frame(columns: &[(&str, Vec<i32>)], group_rows: usize, index: Option<&str>) -> Vec<u8> {
+    let fields: String = columns.iter().map(|(name, _)| format!("required int32 {name}; ")).collect();
+    let schema = Arc::new(parse_message_type(&format!("message m {{ {fields} }}")).unwrap());
+    let mut file = SerializedFileWriter::new(Vec::new(), schema, Default::default()).unwrap();
+    for first in (0..columns[0].1.len()).step_by(group_rows) {
+        let mut group = file.next_row_group().unwrap();
+        for (_, numbers) in columns {
+            let mut column = group.next_column().unwrap().unwrap();
+            column
+                .typed::<Int32Type>()
+                .write_batch(&numbers[first..numbers.len().min(first + group_rows)], None, None)
+                .unwrap();
+            column.close().unwrap();
+        }
+        group.close().unwrap();
+    }
+    if let Some(index) = index {
+        file.append_key_value_metadata(KeyValue::new("pandas".into(), format!("{{\"index_columns\": [{index}]}}")));
+    }
+    file.into_inner().unwrap()
+}
+
+/// The lists `[a, b]`, `[]`, `[b]`, null and `[a]`, for the items 1 to 5 of a `RangeIndex`.
+pub fn parquet_with_lists() -> Vec<u8> {
+    let schema =
+        "message m { optional group genres (LIST) { repeated group list { optional binary element (STRING); } } }";
+    let mut file =
+        SerializedFileWriter::new(Vec::new(), Arc::new(parse_message_type(schema).unwrap()), Default::default())
+            .unwrap();
+    let mut group = file.next_row_group().unwrap();
+    let mut column = group.next_column().unwrap().unwrap();
+    let (tags, depths, repeats) = (["a", "b", "b", "a"].map(Into::into), [3, 3, 1, 3, 0, 3], [0, 1, 0, 0, 0, 0]);
+    column.typed::<ByteArrayType>().write_batch(&tags, Some(&depths), Some(&repeats)).unwrap();
+    column.close().unwrap();
+    group.close().unwrap();
+    let index = r#"{"index_columns": [{"kind": "range", "name": "item", "start": 1, "stop": 6, "step": 1}]}"#;
+    file.append_key_value_metadata(KeyValue::new("pandas".into(), index.to_owned()));
     file.into_inner().unwrap()
 }

@@ -6,7 +6,7 @@ use rand::seq::IndexedRandom;
 use rand::{RngExt, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 
-use super::files::{csr, floats, gzip, npy, parquet, sparse};
+use super::files::{csr, floats, gzip, npy, parquet, parquet_with_lists, sparse, zip};
 use super::*;
 
 const TOKENS: &str = ", ; \t :: | \" \"\" \n \r \r\n # % [ ] { } : ( ) - . e 0 1 -1 NA NaN null inf 1e99 é \u{feff} \\ sep= \
@@ -38,6 +38,8 @@ fn good_files() -> Vec<Vec<u8>> {
         npy(">i2", true, "2, 2", &[0, 1, 0, 2, 0, 3, 0, 4]),
         csr(),
         parquet("", &[("1", 2, Some(4.5)), ("b", 2, None), ("b", 3, Some(1.0))]),
+        parquet("", &[("1", 2, Some(4.5))]).repeat(2),
+        parquet_with_lists(),
         gzip(texts[0]),
     ];
     texts.map(Vec::from).into_iter().chain(binary).collect()
@@ -109,6 +111,8 @@ fn no_file_makes_a_parser_panic() {
         let mut file = files.choose(rng).unwrap().clone();
         (0..rng.random_range(1..4)).for_each(|_| mutate(&mut file, rng));
         let file = if seed % 20 == 0 { random_sparse(rng) } else { file };
+        let in_parts = |file: Vec<u8>, other: &Vec<u8>| zip(&[("k=1/0", file), ("k=2/0", other.clone())]);
+        let file = if seed % 20 == 1 { in_parts(file, files.choose(rng).unwrap()) } else { file };
         let options = options.choose(rng).filter(|_| rng.random()).cloned().unwrap_or(json!({}));
         let part = ["data", "data", "data", "validation", "row_features"].choose(rng).unwrap();
         let parts = [(*part, file.as_slice()), ("data", files[0].as_slice())];

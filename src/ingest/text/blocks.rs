@@ -1,11 +1,14 @@
 //! Cuts a stream of text into blocks of whole lines.
 
+use std::io::Write;
+
 use super::{Decoder, Delimiter, Lines};
 use crate::ingest::ReadError;
 use crate::ingest::table::{Cell, MAX_WIDTH};
 
 /// Small enough to stay in a core's cache, with what is parsed from it.
-pub(super) const BLOCK_BYTES: usize = 256 << 10;
+const BLOCK_BYTES: usize = 256 << 10;
+const BLOCKS_PER_THREAD: usize = 4;
 const MAX_LINE_BYTES: usize = 32 << 20;
 /// The head of a table with very long lines is made long enough to have this many.
 pub(super) const HEAD_LINES: usize = 4;
@@ -58,6 +61,18 @@ impl<'a> Blocks<'a> {
         Ok(Some(std::mem::take(&mut self.pending)).filter(|block| !block.is_empty()))
     }
 
+    /// As many blocks as keep all threads busy for a while.
+    pub fn next_group(&mut self, delimiter: Option<Delimiter>) -> Result<Vec<String>, ReadError> {
+        let (mut group, mut bytes) = (Vec::new(), 0);
+        while bytes < BLOCK_BYTES * BLOCKS_PER_THREAD * rayon::current_num_threads().min(16)
+            && let Some(block) = self.next(delimiter)?
+        {
+            bytes += block.len();
+            group.push(block);
+        }
+        Ok(group)
+    }
+
     /// Visits each remaining line, and puts its number before any error. `lines_before` have been skipped.
     pub fn for_each_line(
         &mut self,
@@ -94,6 +109,18 @@ impl<'a> Blocks<'a> {
             }
         }
         Ok(())
+    }
+
+    /// Writes the rest of the text, and ends its last line.
+    pub fn copy_to(mut self, mut output: impl Write) -> Result<(), ReadError> {
+        let mut is_line_open = false;
+        while self.has_more || !self.pending.is_empty() {
+            output.write_all(self.pending.as_bytes())?;
+            is_line_open = self.pending.bytes().last().map_or(is_line_open, |last| !matches!(last, b'\n' | b'\r'));
+            self.pending.clear();
+            self.fill(BLOCK_BYTES)?;
+        }
+        Ok(output.write_all(if is_line_open { b"\n" } else { b"" })?)
     }
 
     fn fill(&mut self, bytes: usize) -> Result<(), ReadError> {

@@ -6,6 +6,7 @@ mod dialect;
 mod header;
 mod lines;
 mod ragged;
+mod repeats;
 mod rewrite;
 mod triples;
 
@@ -15,6 +16,7 @@ use dialect::Sample;
 use header::{Judge, Top};
 pub(super) use lines::is_blank;
 use lines::{Delimiter, Lines, is_ornament};
+pub(super) use repeats::FirstHeader;
 pub(super) use rewrite::Text;
 use triples::TriplesParser;
 

@@ -2,15 +2,12 @@
 
 use rayon::prelude::*;
 
-use super::blocks::BLOCK_BYTES;
 use super::dialect::is_comment;
 use super::lines::line_end;
 use super::{Blocks, Delimiter, Lines, is_blank, is_ornament};
 use crate::ingest::parsed::Parsed;
 use crate::ingest::table::{Batch, Cell, Decimal, Entries, Roles, excerpt};
 use crate::ingest::{DataReport, Limits, ReadError};
-
-const BLOCKS_PER_THREAD: usize = 4;
 
 /// All that is needed to parse any block of a file.
 pub(super) struct TriplesParser<'a> {
@@ -45,7 +42,7 @@ impl TriplesParser<'_> {
         report: &mut DataReport,
     ) -> Result<Parsed, ReadError> {
         let (mut entries, mut short_line, mut long_line) = (Entries::default(), None, None);
-        let (mut texts, mut parsed) = (self.read_group(blocks)?, Vec::<ParsedBlock>::new());
+        let (mut texts, mut parsed) = (blocks.next_group(Some(self.delimiter))?, Vec::<ParsedBlock>::new());
         while !texts.is_empty() || !parsed.is_empty() {
             let number_and_read = || {
                 for block in parsed {
@@ -58,7 +55,7 @@ impl TriplesParser<'_> {
                     }
                     entries.append(&block.batch, limits)?;
                 }
-                self.read_group(blocks)
+                blocks.next_group(Some(self.delimiter))
             };
             let parse = || texts.into_par_iter().with_max_len(1).map(|text| self.parse_block(&text)).collect();
             let (next, done) = rayon::join(number_and_read, parse);
@@ -71,17 +68,6 @@ impl TriplesParser<'_> {
             format!("line {line} has words after the table's {} cells, and later lines may too; they were ignored as remarks", self.width)
         }));
         self.roles.finish(entries, report)
-    }
-
-    fn read_group(&self, blocks: &mut Blocks<'_>) -> Result<Vec<String>, ReadError> {
-        let (mut group, mut bytes) = (Vec::new(), 0);
-        while bytes < BLOCK_BYTES * BLOCKS_PER_THREAD * rayon::current_num_threads().min(16)
-            && let Some(block) = blocks.next(Some(self.delimiter))?
-        {
-            bytes += block.len();
-            group.push(block);
-        }
-        Ok(group)
     }
 
     fn parse_block(&self, text: &str) -> ParsedBlock {
