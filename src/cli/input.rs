@@ -1,4 +1,4 @@
-//! Data that is named on the command line: a file, a pipe, or `-` for standard input.
+//! Data that is named on the command line: a file, a folder of parts, a pipe, or `-` for standard input.
 
 use std::path::{Path, PathBuf};
 
@@ -6,14 +6,15 @@ use tempfile::NamedTempFile;
 
 use super::failure::Failure;
 
-/// The file itself, or a copy of what a pipe gives, since a file is read more than once.
+/// The file or folder itself, or a copy of what a pipe gives, since a file is read more than once.
 pub(super) async fn seekable(path: &Path, copies: &mut Vec<NamedTempFile>) -> Result<PathBuf, Failure> {
     let unreadable = |error| Failure::file("read", path, &error);
     let mut input: Box<dyn tokio::io::AsyncRead + Unpin> = if path == "-" {
         Box::new(tokio::io::stdin())
     } else {
         let file = tokio::fs::File::open(path).await.map_err(unreadable)?;
-        if file.metadata().await.map_err(unreadable)?.is_file() {
+        let kind = file.metadata().await.map_err(unreadable)?;
+        if kind.is_file() || kind.is_dir() {
             return Ok(path.into());
         }
         Box::new(file)

@@ -16,7 +16,7 @@ use super::state::{State, duration, timeout};
 use super::{demo, machine, private};
 use crate::jobs::{self, Jobs, Prefix, Secret, Webhooks};
 use crate::server::{self, AllowedOrigin, App, Keys, Role};
-use crate::store::{Scratch, pairing};
+use crate::store::{Address, AllowedSources, Scratch, pairing};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -67,7 +67,7 @@ pub(super) struct Arguments {
     /// Threads for each job [default: the cores, or the container's quota]
     #[arg(long, env = "BIGVAMP_THREADS", value_name = "N", value_parser = value_parser!(u16).range(1..=1024), help_heading = "Limits")]
     threads: Option<u16>,
-    /// The size of a job's body, and of each file after unpacking
+    /// The size of a job's body or source, and of each file after unpacking
     #[arg(long, env = "BIGVAMP_MAX_UPLOAD", value_name = "SIZE", default_value = "2GiB", help_heading = "Limits")]
     max_upload: ByteSize,
     /// Memory for uploads, jobs and loaded models [default: 80 % of the machine's, or of the container's quota]
@@ -104,6 +104,9 @@ pub(super) struct Arguments {
     /// A web origin whose pages may use the service, or * for all
     #[arg(long, env = "BIGVAMP_ALLOW_ORIGIN", value_name = "ORIGIN", value_delimiter = ',', help_heading = "Access")]
     allow_origin: Vec<AllowedOrigin>,
+    /// s3://bucket/prefix or file:///folder, under which a job's source may lie; repeat it, or use commas [default: none]
+    #[arg(long, env = "BIGVAMP_ALLOW_SOURCE", value_name = "PREFIX", value_delimiter = ',', help_heading = "Access")]
+    allow_source: Vec<Address>,
 
     /// A URL under which jobs may have a webhook_url; repeat it, or separate URLs with commas [default: none]
     #[arg(
@@ -175,6 +178,8 @@ fn start_logging(arguments: &Arguments) -> Result<(), Box<dyn Error>> {
 
 async fn serve(arguments: Arguments) -> Result<(), Box<dyn Error>> {
     let (state, webhooks) = (&arguments.state, arguments.webhooks()?);
+    let sources = AllowedSources::new(&arguments.allow_source, state.location().timeout);
+    let sources = sources.map_err(|error| format!("--allow-source: {error}"))?;
     let scratch = Scratch::create(&state.data_dir).map_err(|error| state.in_data_dir(&error))?;
     let (database, blobs) = state.open().await?;
     if let Err(error) = pairing::join(&database, &blobs).await {
@@ -201,7 +206,7 @@ async fn serve(arguments: Arguments) -> Result<(), Box<dyn Error>> {
     if settings.keys.is_empty() && !settings.is_loopback {
         tracing::warn!("no --api-key is set, so anyone who can reach {address} can read, submit and delete");
     }
-    let app = App::new(settings, Jobs::new(arguments.job_settings(), database, blobs, scratch, webhooks))?;
+    let app = App::new(settings, Jobs::new(arguments.job_settings(sources), database, blobs, scratch, webhooks))?;
     tracing::info!(version = env!("CARGO_PKG_VERSION"), url = format!("http://{address}"), "listening");
     if arguments.demo {
         demo::start(address, arguments.api_key.first().cloned());
@@ -213,7 +218,7 @@ async fn serve(arguments: Arguments) -> Result<(), Box<dyn Error>> {
 }
 
 impl Arguments {
-    fn job_settings(&self) -> jobs::Settings {
+    fn job_settings(&self, sources: AllowedSources) -> jobs::Settings {
         let max_memory = self.max_memory.map_or_else(|| machine::memory() / 5 * 4, |size| size.0);
         jobs::Settings {
             workers: if self.role == Role::Api { 0 } else { self.workers.into() },
@@ -227,6 +232,7 @@ impl Arguments {
             expire_after: self.expire_after,
             keep_orphans: self.keep_orphans,
             database_timeout: self.state.database_timeout,
+            sources,
         }
     }
 

@@ -45,7 +45,8 @@ impl Jobs {
 
     async fn look_over(self: Arc<Self>, mut upload: Upload) -> Result<Preview, Problem> {
         let jobs = self.clone();
-        let upload = Arc::new(self.on_parser(1, move || upload.gather_fields(&jobs).map(|()| upload)).await?);
+        let upload = self.on_parser(1, move || upload.gather_fields(&jobs).map(|()| upload)).await?;
+        let upload = Arc::new(self.fetch_source(upload).await?);
         let parent = self.parent(&upload.fields).await?.map(Arc::new);
         let outcome = if parent.is_some() || upload.fields.contains_key("task") {
             self.read_as(None, &upload, parent).await.map(|(preview, _)| preview)

@@ -59,7 +59,11 @@ impl Jobs {
             let read = move || Ok(ingest::read(&sources, &spec.reading, spec.options.task, earlier, &limits));
             match self.on_parser(self.settings.threads, read).await? {
                 Err(ReadError::OutOfMemory(_)) if !is_all => wanted = reservation.bytes().saturating_mul(2),
-                outcome => return Ok((outcome?, reservation)),
+                outcome => {
+                    let mut dataset = outcome?;
+                    upload.source.iter().for_each(|source| source.describe(&mut dataset.report));
+                    return Ok((dataset, reservation));
+                }
             }
         }
     }

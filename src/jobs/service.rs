@@ -12,8 +12,9 @@ use super::health::Health;
 use super::lookups::Lookups;
 use super::memory::{Memory, Reservation};
 use super::models::Cache;
+use super::source::SOURCES_AT_ONCE;
 use super::{Code, Problem, Webhooks};
-use crate::store::{Blob, Blobs, Database, Deletion, JobRecord, Scratch};
+use crate::store::{AllowedSources, Blob, Blobs, Database, Deletion, JobRecord, Scratch};
 
 /// How much work a process takes on.
 #[derive(Debug, Clone)]
@@ -33,6 +34,7 @@ pub(crate) struct Settings {
     /// How long a file that no job needs is kept.
     pub keep_orphans: Duration,
     pub database_timeout: Duration,
+    pub sources: AllowedSources,
 }
 
 pub(crate) struct Jobs {
@@ -46,6 +48,7 @@ pub(crate) struct Jobs {
     pub(super) memory: Memory,
     pub(super) free_workers: Arc<Semaphore>,
     pub(super) free_parsers: Semaphore,
+    pub(super) free_fetchers: Arc<Semaphore>,
     pub(super) handoff: Handoff,
     pub(super) feeds: Feeds,
     pub(super) lookups: Lookups,
@@ -66,6 +69,7 @@ impl Jobs {
             free_workers: Arc::new(Semaphore::new(settings.workers)),
             // More than the cores, so that a few large uploads do not hold up a small one.
             free_parsers: Semaphore::new(settings.threads + 4),
+            free_fetchers: Arc::new(Semaphore::new(SOURCES_AT_ONCE)),
             handoff: Handoff::default(),
             feeds: Feeds::default(),
             lookups: Lookups::default(),

@@ -7,7 +7,7 @@ use serde_json::{Map, Value};
 use utoipa::{PartialSchema, ToSchema};
 use uuid::Uuid;
 
-use super::{Code, Problem, WEBHOOK_OPTION, fields};
+use super::{Code, Problem, SOURCE_OPTION, WEBHOOK_OPTION, fields};
 use crate::ingest::ReadOptions;
 use crate::solver::Options;
 
@@ -73,10 +73,10 @@ impl Spec {
 }
 
 fn unknown_option(name: &str) -> Problem {
-    if name == WEBHOOK_OPTION {
+    if [WEBHOOK_OPTION, SOURCE_OPTION].contains(&name) {
         return Problem::new(Code::InvalidOption, format!("`{name}` is only for a job that is sent to a server"));
     }
-    let valid = || Spec::option_names().chain([WEBHOOK_OPTION]);
+    let valid = || Spec::option_names().chain([WEBHOOK_OPTION, SOURCE_OPTION]);
     let remedy = match fields::nearest(name, valid()) {
         Some(meant) => format!("did you mean `{meant}`?"),
         None => format!("the options are {}", valid().collect::<Vec<_>>().join(", ")),

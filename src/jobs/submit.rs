@@ -29,19 +29,26 @@ impl Jobs {
 
     async fn admit(self: Arc<Self>, mut upload: Upload) -> Result<JobRecord, Problem> {
         let (jobs, idempotency_key) = (self.clone(), upload.idempotency_key.clone());
-        let mut upload = self.on_parser(1, move || upload.gather_fields(&jobs).map(|()| upload)).await?;
+        let upload = self.on_parser(1, move || upload.gather_fields(&jobs).map(|()| upload)).await?;
         let parent = self.parent(&upload.fields).await?;
         let limits = self.read_limits();
         let identify = move || {
-            let fields = std::mem::take(&mut upload.fields);
-            let spec = upload.spec(fields, parent.as_ref(), &limits)?;
+            let spec = upload.spec(upload.fields.clone(), parent.as_ref(), &limits)?;
             let fingerprint = upload.idempotency_key.as_ref().map(|_| upload.fingerprint(&spec)).transpose()?;
             Ok((spec, fingerprint, upload.expected_memory()?, upload, parent))
         };
-        let (spec, fingerprint, reading_bytes, upload, parent) = self.on_parser(1, identify).await?;
+        let (mut spec, fingerprint, mut reading_bytes, mut upload, mut parent) = self.on_parser(1, identify).await?;
         // A repeat must not wait for memory, which its own first job may be holding.
         if let Some(first) = self.job_with_key(idempotency_key.as_deref()).await? {
             return repeat(first, fingerprint);
+        }
+        if upload.source.is_some() {
+            let fetched = self.fetch_source(upload).await?;
+            let identify = move || {
+                let spec = fetched.spec(fetched.fields.clone(), parent.as_ref(), &limits)?;
+                Ok((spec, fetched.expected_memory()?, fetched, parent))
+            };
+            (spec, reading_bytes, upload, parent) = self.on_parser(1, identify).await?;
         }
         let earlier = match (&spec.warm_start, &parent) {
             (Some(name), _) => Some(self.model(name).await.map_err(in_option("warm_start"))?),

@@ -9,7 +9,8 @@ use sha2::{Digest, Sha256};
 use tempfile::NamedTempFile;
 
 use super::extension::Parent;
-use super::{Code, Jobs, Problem, Spec, WEBHOOK_OPTION, fields};
+use super::source::{self, Source};
+use super::{Code, Jobs, Problem, SOURCE_OPTION, Spec, WEBHOOK_OPTION, fields};
 use crate::ingest::{self, Limits, Sources};
 
 /// One of a job's files.
@@ -37,6 +38,7 @@ pub(crate) struct Upload {
     pub idempotency_key: Option<String>,
     /// Taken from the fields with the spec.
     pub(super) webhook_url: Option<String>,
+    pub(super) source: Option<Source>,
     files: BTreeMap<Part, NamedTempFile>,
 }
 
@@ -68,7 +70,13 @@ impl Upload {
 
     /// Joins the fields of a JSON job to the others.
     pub(super) fn gather_fields(&mut self, jobs: &Jobs) -> Result<(), Problem> {
-        for (name, value) in ingest::envelope(&self.sources()?.data, &jobs.read_limits())?.unwrap_or_default() {
+        let (mut envelope, mut has_data) = (Map::new(), false);
+        if let Some(body) = self.files.get(&Part::Data) {
+            envelope = ingest::envelope(body.path(), &jobs.read_limits())?.unwrap_or_default();
+            has_data =
+                body.as_file().metadata()?.len() > 0 && !envelope.get(SOURCE_OPTION).is_some_and(Value::is_string);
+        }
+        for (name, value) in envelope {
             let (part, content) = match name.as_str() {
                 "validation" => (Part::Validation, json!({ "entries": value })),
                 "truth" => (Part::Truth, json!({ "matrix": value })),
@@ -80,26 +88,40 @@ impl Upload {
             io::Write::write_all(&mut self.create(part, jobs)?, content.to_string().as_bytes())?;
         }
         self.webhook_url = jobs.webhook_url(self.fields.shift_remove(WEBHOOK_OPTION))?;
+        self.source = jobs.source(self.fields.shift_remove(SOURCE_OPTION))?;
+        match self.source {
+            None => drop(self.sources()?),
+            Some(_) if has_data => {
+                return Err(source::refusal(
+                    "it stands for the data; send no body, or JSON with `source` and the options",
+                ));
+            }
+            Some(_) => drop(self.files.remove(&Part::Data)),
+        }
         Ok(())
     }
 
-    /// The options that `fields` come to, over those of the job that is extended.
+    /// The options that `fields` come to, over those of the job that is extended. Which of those it takes
+    /// over depends on the format of the data, once that is here.
     pub(super) fn spec(
         &self,
         fields: Map<String, Value>,
         parent: Option<&Parent>,
         limits: &Limits,
     ) -> Result<Spec, Problem> {
+        let format = || self.files.get(&Part::Data).and_then(|data| ingest::format_of(data.path(), limits));
         match parent {
-            Some(parent) => parent.inheritance.spec_with(fields, ingest::format_of(&self.sources()?.data, limits)),
+            Some(parent) => parent.inheritance.spec_with(fields, format()),
             None => Spec::from_fields(fields),
         }
     }
 
     /// A digest of what was asked, whatever the order of the parts and the boundary between them.
+    /// A source counts by its URL, so that a repeat fetches nothing.
     pub(super) fn fingerprint(&self, spec: &Spec) -> io::Result<String> {
         let mut digest = Sha256::new_with_prefix(json!(spec).to_string());
         digest.update(self.webhook_url.as_deref().unwrap_or_default());
+        self.source.iter().for_each(|source| digest.update(format!("\n{SOURCE_OPTION} {}", source.url)));
         for (part, file) in &self.files {
             digest.update(format!("\n{} {}\n", part.name(), file.as_file().metadata()?.len()));
             let mut reader = BufReader::with_capacity(1 << 18, file.reopen()?);

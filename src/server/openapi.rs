@@ -10,7 +10,7 @@ use utoipa_swagger_ui::{Config, SwaggerUi};
 
 use super::App;
 use super::access::Access;
-use crate::jobs::{Code, Part, WEBHOOK_OPTION};
+use crate::jobs::{Code, Part, SOURCE_OPTION, WEBHOOK_OPTION};
 
 pub(super) fn routes() -> Router<App> {
     let config = Config::new(["/openapi.json"]).validator_url("none").use_base_layout();
@@ -74,6 +74,10 @@ fn complete_schemas(schemas: &mut Value) {
         "type": ["string", "null"], "writeOnly": true, "maxLength": 2048,
         "description": "A URL to call when the job ends, under a prefix that `--allow-webhook` lists.",
     });
+    schemas["Spec"]["properties"][SOURCE_OPTION] = json!({
+        "type": ["string", "null"], "writeOnly": true, "maxLength": 2048,
+        "description": "`s3://…` or `file://…`: a file or a folder of parts to read instead of a body, under a prefix that `--allow-source` lists.",
+    });
     for tagged in ["Prior", "Channel"] {
         let Some(variants) = schemas[tagged]["oneOf"].as_array_mut() else { continue };
         variants.iter_mut().for_each(|variant| variant["additionalProperties"] = false.into());
@@ -111,19 +115,19 @@ fn describe_submission(operation: &mut Value, options: Map<String, Value>) {
             "validation": entries("Entries to score on. Past 1 MiB, use a multipart form."),
             "truth": matrix("The noiseless matrix to score on. Past 1 MiB, use a multipart form."),
         },
-        "oneOf": [{"required": ["entries"]}, {"required": ["matrix"]}],
+        "oneOf": [{"required": ["entries"]}, {"required": ["matrix"]}, {"required": [SOURCE_OPTION], "properties": {SOURCE_OPTION: {"type": "string"}}}],
     });
     let file = json!({"type": "string", "format": "binary"});
     let mut parts: Map<_, _> = Part::ALL.iter().map(|part| (part.name().to_owned(), file.clone())).collect();
     parts.insert("spec".into(), reference("Spec"));
     let ratings = json!([["ann", "tea", 5], ["ann", "gin", 1], ["bob", "tea", 4], ["bob", "rum", 2], ["cy", "gin", 5]]);
-    operation["requestBody"] = json!({"required": true, "content": {
+    operation["requestBody"] = json!({"required": false, "content": {
         "application/json": {"schema": {"allOf": [inline, reference("Spec")], "unevaluatedProperties": false}, "examples": {
             "ratings": {"value": {"entries": ratings, "task": "recommendation", "publish_as": "shop"}},
             "matrix": {"value": {"matrix": [[1.5, null, 3], [3, 4, null], [null, 2, 3]], "rank": 1, "biases": false}},
         }},
         "multipart/form-data": {
-            "schema": {"type": "object", "properties": parts, "required": ["data"], "additionalProperties": false},
+            "schema": {"type": "object", "properties": parts, "additionalProperties": false},
             "encoding": {"spec": {"contentType": "application/json"}},
         },
         "application/octet-stream": {"schema": file},

@@ -109,6 +109,8 @@ struct Info {
     storage: &'static str,
     /// Whether jobs may have a `webhook_url`.
     webhooks: bool,
+    /// Whether jobs may have a `source`.
+    sources: bool,
     limits: Limits,
 }
 
@@ -156,6 +158,7 @@ async fn get_info(State(app): State<App>, Extension(access): Extension<Access>) 
         database: app.jobs.database.kind(),
         storage: app.jobs.blobs.kind(),
         webhooks: app.jobs.webhooks.is_some(),
+        sources: !settings.sources.is_empty(),
         limits: Limits {
             max_upload_bytes: settings.max_upload,
             max_options_bytes: MAX_OPTIONS_BYTES.min(settings.max_upload),

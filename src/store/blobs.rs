@@ -124,7 +124,7 @@ impl Location {
 }
 
 /// S3 takes its other settings from the `AWS_*` variables.
-fn s3(url: &Url, timeout: Duration) -> io::Result<Arc<dyn ObjectStore>> {
+pub(super) fn s3(url: &Url, timeout: Duration) -> io::Result<Arc<dyn ObjectStore>> {
     let retry = RetryConfig { max_retries: 4, retry_timeout: timeout, ..Default::default() };
     let mut builder = AmazonS3Builder::from_env().with_url(url.as_str()).with_retry(retry);
     // The default `timeout` of 30 s covers a whole download, which is too short for a large one.

@@ -25,6 +25,7 @@ mod replicas;
 mod restores;
 mod rollouts;
 mod serving;
+mod sources;
 mod storage_outages;
 mod upkeep;
 mod versions;

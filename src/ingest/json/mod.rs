@@ -66,16 +66,22 @@ pub(super) fn read_lines(
     outcome.map_err(|error| feeder.refusal.take().unwrap_or_else(|| error.into()))
 }
 
-/// The fields beside the data, if the file is a job.
+/// The fields beside the data, if the file is a job. Its data may be a `source` among them.
 pub(super) fn read_envelope(source: &Source) -> Result<Option<Map<String, Value>>, ReadError> {
     if first_marks(source)[0] != Some('{') {
         return Ok(None);
     }
     with_text(source, &ReadOptions::default(), &mut DataReport::default(), |decoder, _| {
         let allowance = &Allowance::new(OPTIONS_ALLOWANCE);
-        let (fields, has_data) =
-            open(decoder, allowance).deserialize_map(FirstObject::<Unread> { feeder: None, allowance })?;
-        Ok(has_data.then_some(fields))
+        let mut parser = open(decoder, allowance);
+        let (fields, has_data) = parser.deserialize_map(FirstObject::<Unread> { feeder: None, allowance })?;
+        let has_source = fields.get("source").is_some_and(Value::is_string);
+        if has_data && has_source {
+            return Err(ReadError::Invalid("give the data once, as `entries`, as `matrix` or by `source`".into()));
+        }
+        // The record of an edge has a `source` too.
+        let names_data = has_source && !names_both_ids(&fields.keys().collect::<Vec<_>>()) && parser.end().is_ok();
+        Ok((has_data || names_data).then_some(fields))
     })
 }
 

@@ -7,7 +7,7 @@ use std::io::{self, Seek, SeekFrom, Write};
 use std::ops::Range;
 use std::path::Path;
 
-pub(crate) use names::{check_count, choose, list_folder};
+pub(crate) use names::{MAX_FILES, check_count, choose, list_folder};
 use zip::ZipArchive;
 
 use super::source::{Source, scratch_file, spill};
