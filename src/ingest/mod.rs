@@ -23,6 +23,7 @@ mod npz;
 mod options;
 mod pairs;
 mod parquet;
+mod parse;
 mod parsed;
 pub(crate) mod parts;
 mod read;

@@ -5,15 +5,14 @@ use std::path::Path;
 use serde_json::{Map, Value};
 
 use super::features::Description;
-use super::npy::Npy;
-use super::parsed::Parsed;
+use super::parse::{parse, parse_addition};
 use super::source::Source;
-use super::table::{MatrixSink, merge_categories};
+use super::table::merge_categories;
 use super::{
     DataReport, Dataset, Features, FeaturesReport, Format, Layout, Limits, ReadError, ReadOptions, Request, Sources,
     TargetsReport, Task,
 };
-use super::{codes, extension, features, graph, json, log, market, npz, parquet, text};
+use super::{codes, extension, features, graph, json, log};
 use crate::matrix::{Duplicates, Observations, Targets};
 
 /// Reads all the files of a job, on the current rayon pool, and adds them to the `earlier` dataset if there is one.
@@ -122,51 +121,6 @@ pub(crate) fn envelope(path: &Path, limits: &Limits) -> Result<Option<Map<String
 /// A file's format, if its content tells.
 pub(crate) fn format_of(path: &Path, limits: &Limits) -> Option<Format> {
     Source::peek(path, limits).ok().map(|source| source.format)
-}
-
-fn parse(source: &Source, request: Request<'_>, report: &mut DataReport) -> Result<Parsed, ReadError> {
-    let Request { options, limits, .. } = request;
-    report.format = Some(source.format);
-    report.compression = source.compression.map(String::from);
-    report.parts = Some(source.parts.len()).filter(|&parts| parts > 0);
-    report.warnings.extend_from_slice(&source.warnings);
-    let outcome = match source.format {
-        Format::Csv => {
-            text::with_text(source, options, report, |decoder, report| text::read_matrix(decoder, request, report))
-        }
-        Format::Mtx => {
-            text::with_text(source, options, report, |decoder, report| market::read(decoder, limits, report))
-        }
-        Format::Npz => npz::read(source.file()?, limits, report),
-        Format::Npy if !options.lists_entries() => Npy::open(source.stream()?)?.into_matrix(limits, report),
-        Format::Npy => {
-            MatrixSink::fill(request, report, |sink| Npy::open(source.stream()?)?.into_lines(false, limits, sink))
-        }
-        Format::Parquet => MatrixSink::fill(request, report, |sink| parquet::read_lines(source, limits, sink)),
-        Format::Json => json::read_matrix(source, request, report),
-    };
-    // The lines of joined text count from the first part's.
-    let is_joined_text = report.parts.is_some() && source.format != Format::Parquet;
-    let mut parsed =
-        outcome.map_err(|error| if is_joined_text { error.at("the parts, one after another") } else { error })?;
-    codes::remove(&mut parsed, options, report);
-    Ok(parsed)
-}
-
-/// A few new lines of a ragged layout may pass for a table. Unless they have a header, the earlier layout is tried.
-fn parse_addition(
-    source: &Source,
-    request: Request<'_>,
-    earlier: &DataReport,
-    report: &mut DataReport,
-) -> Result<Parsed, ReadError> {
-    let outcome = parse(source, request, report);
-    let DataReport { layout, row_labels, .. } = *earlier;
-    if request.options.layout.is_some() || !layout.is_some_and(Layout::is_ragged) || report.header == Some(true) {
-        return outcome;
-    }
-    let (options, mut own) = (&ReadOptions { layout, row_labels, ..request.options.clone() }, DataReport::default());
-    parse(source, Request { options, ..request }, &mut own).inspect(|_| *report = own).or(outcome)
 }
 
 /// The rows' and the columns'.

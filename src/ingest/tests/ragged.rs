@@ -60,6 +60,7 @@ fn a_user_and_their_items_on_each_line() {
         each_list(|user, items| format!("{user},\"['{}']\"", items.join("', '"))),
     ];
     assert_read(&texts, &clicks(), Layout::Lists, CLICKS);
+    assert_eq!(outcome(LISTS.replace(' ', ",").replace(",13", ",,13"), clicks()), CLICKS);
     assert_refused(LISTS, json!({}), "set `task`");
     assert_eq!(outcome("a x y\nb y z\n", json!({"task": "implicit", "layout": "lists"})), "a/x=1 a/y=1 b/y=1 b/z=1");
     assert_eq!(outcome("1 2 3 4\n2 3\n3 4 1\n", json!({"task": "clustering"})).matches('=').count(), 10);
@@ -97,6 +98,7 @@ fn a_block_for_each_item() {
         "10:\n1,4.5\n2,5,2004-01-01\n2,3,2005-01-01\n2,2,2003-01-01\n11:\n2,1\n".into(),
     ];
     assert_read(&texts, &json!({}), Layout::Blocks, RATINGS);
+    assert_eq!(outcome(BLOCKS.replace("2005-", "").replace('-', "").repeat(3), json!({})), RATINGS);
     assert_eq!(outcome(BLOCKS, json!({"row_field": "block"})), "10/1=4.5 10/2=3 11/2=1");
     assert_eq!(outcome("Toy Story:\nann\nbob\nHeat:\nann\n", clicks()), "ann/Toy Story=1 ann/Heat=1 bob/Toy Story=1");
     assert_eq!(try_read(BLOCKS, json!({"task": "recommendation"})).unwrap().times.unwrap().ticks.len(), 3);

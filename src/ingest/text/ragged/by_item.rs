@@ -37,8 +37,10 @@ impl ByItem {
         let has_heads = lines[titles..].windows(2).filter(|pair| opens_block(pair)).count() > 1
             || head_of(&lines[titles], delimiter).is_some_and(|head| !cell(&head).is_word());
         let mut others = profiles[1..].iter().filter(|profile| !is_time(profile));
-        let lacks_items = others.next().is_none_or(|first| is_value(first) || 2 * first.usual_kinds > first.cells)
-            && !others.any(Profile::is_numeric)
+        let first = others.next();
+        let is_scale = first.is_some_and(|first| entries.len() > 2 * first.distinct && !first.has_many_levels());
+        let lacks_items = first.is_none_or(|first| is_value(first) || 2 * first.usual_kinds > first.cells)
+            && (is_scale || !others.any(Profile::is_numeric))
             && !header.is_some_and(|header| header[1..].iter().any(|name| is_id_name(text_of(name))));
         if options.layout.is_none() && !(has_heads && lacks_items) {
             return None;

@@ -51,7 +51,7 @@ impl Lists {
 
         if options.layout.is_none() {
             let has_triples_header = above.last().is_some_and(|header| header.len() > 2 && is_triples_header(header));
-            let has_holes = lines.iter().any(|line| line.iter().any(Cell::is_empty));
+            let has_holes = sample.is_regular && lines.iter().any(|line| line.iter().any(Cell::is_empty));
             let is_ruled_out = has_triples_header || has_holes || options.fields().next().is_some();
             if is_ruled_out || !(are_users || are_baskets) || !are_lists(&ids) {
                 return Ok(None);
