@@ -25,14 +25,18 @@ impl Suggestion {
         let value_field = fields.and_then(|fields| fields.value.as_deref());
         let has_values = fields.is_none() || value_field.is_some();
         let is_graph = !has_values && fields.is_some_and(|fields| is_source_name(&fields.row));
+        let is_grid = report.layout == Some(Layout::Grid);
         let is_named_rating = value_field.is_some_and(is_rating_name);
 
         let (task, reason) = match report.feedback.unwrap_or_else(|| Feedback::guess(values, value_field)) {
             _ if is_graph || report.layout == Some(Layout::Edges) => {
                 (Task::Clustering, "Each line joins two nodes of a graph. Give the number of groups as `rank`.")
             }
-            _ if report.layout == Some(Layout::Grid) && filled < 1.0 => (Task::Completion, "It is a table with holes."),
-            _ if report.layout == Some(Layout::Grid) => (Task::Factorization, "It is a matrix without holes."),
+            _ if is_grid && filled < 1.0 => (Task::Completion, "It is a table with holes."),
+            _ if is_grid && report.header == Some(true) => {
+                (Task::Completion, "It is a table whose numbers are all there, and its model can fill new rows.")
+            }
+            _ if is_grid => (Task::Factorization, "It is a matrix without holes."),
             Feedback::Events => (Task::Recommendation, "It is a log of events of several kinds."),
             _ if has_values && filled > FULLEST_LOG && !is_named_rating => {
                 (Task::Completion, "Its entries fill most of a matrix, as measurements do.")

@@ -8,9 +8,11 @@ use tracing::Instrument;
 use utoipa::ToSchema;
 
 use super::extension::Parent;
+use super::submit::in_option;
 use super::{Code, Jobs, Overview, Problem, Upload};
 use crate::ingest::{Dataset, Suggestion};
 use crate::matrix::Observations;
+use crate::model;
 use crate::solver::Task;
 
 /// The entries that are shown, and the characters of each id.
@@ -24,6 +26,9 @@ pub(crate) struct Preview {
     /// Why the task was suggested, if it was.
     #[serde(skip_serializing_if = "Option::is_none")]
     reason: Option<&'static str>,
+    /// An option that the data seems to call for.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    hint: Option<String>,
     /// How the data is read under that task.
     data: Overview,
     /// A few entries as the fit would get them, from rows that are far apart.
@@ -98,14 +103,15 @@ impl Jobs {
         };
         let (spec, reading_bytes) = self.on_parser(1, identify).await?;
         let start = match &spec.warm_start {
-            Some(name) => Some(self.model(name).await.map_err(super::submit::in_option("warm_start"))?.1),
+            Some(name) => Some(self.model(name).await.map_err(in_option("warm_start"))?.1),
             None => None,
         };
         let (dataset, _reservation) = self.read_upload(upload, &spec, parent.as_deref(), reading_bytes).await?;
         let describe = move || {
             jobs.check_fit(&dataset, &spec.options, start.as_deref())?;
             let (data, sample) = (Overview::of(&dataset), sample(&dataset));
-            Ok((Preview { task: spec.options.task, reason: None, data, sample }, Suggestion::for_data(&dataset)))
+            let hint = model::order_hint(&dataset, &spec.options);
+            Ok((Preview { task: spec.options.task, reason: None, hint, data, sample }, Suggestion::for_data(&dataset)))
         };
         self.on_parser(self.settings.threads, describe).await
     }

@@ -3,6 +3,7 @@
 use std::cmp::Reverse;
 
 use super::Ranker;
+use crate::ingest::Feedback;
 
 impl Ranker {
     /// A user's items with their ratings or strengths: the latest first, and among those of one time the highest.
@@ -12,6 +13,15 @@ impl Ranker {
         let mut order: Vec<usize> = entries.span(user as usize).collect();
         order.sort_by(|&a, &b| time(a).cmp(&time(b)).then(entries.values[b].total_cmp(&entries.values[a])));
         order.into_iter().map(|at| (entries.indices[at], entries.values[at])).collect()
+    }
+
+    /// What a history's values mean.
+    pub fn feedback(&self) -> Feedback {
+        self.log.meaning.feedback
+    }
+
+    pub fn has_times(&self) -> bool {
+        self.log.ticks.is_some()
     }
 
     /// How many users chose each item.

@@ -63,7 +63,10 @@ fn a_history_has_the_latest_first_and_the_outline_says_what_to_filter_by() {
 
     let outline = service.read("/v1/models/shop/catalogue");
     let attribute = |at: usize| &outline["attributes"][at];
-    assert_eq!(outline["title"], "headline");
+    assert_eq!(
+        json!([outline["title"], outline["feedback"], outline["has_times"]]),
+        json!(["headline", "ratings", true])
+    );
     assert_eq!([0, 1, 2, 3, 4].map(|at| &attribute(at)["kind"]), ["category", "text", "category", "number", "date"]);
     assert_eq!(attribute(5), &json!({"name": "vegan", "kind": "flag"}));
     assert_eq!(attribute(2)["values"][1], json!({"value": "light", "items": 2}));
@@ -73,7 +76,8 @@ fn a_history_has_the_latest_first_and_the_outline_says_what_to_filter_by() {
     let own: Vec<_> = ratings(30, 20).into_iter().filter(|entry| entry.0 == "u3").map(|entry| entry.1).collect();
     let answer = history(json!({"user": "u3", "n": 100}));
     assert!(answer["total"] == own.len() && ids(&answer).iter().all(|id| own.contains(&id.to_string())), "{answer}");
-    let bare = json!({"title": null, "attributes": [], "rating_scale": [1.0, 5.0]});
+    let bare =
+        json!({"title": null, "attributes": [], "rating_scale": [1.0, 5.0], "feedback": null, "has_times": false});
     assert_eq!(service.read("/v1/models/shop/catalogue"), bare);
     let question = json!({"user": "u3", "attributes": true});
     assert_refused(service.post("/v1/models/shop/history").json(&question), 422, "invalid_option", "column_features");

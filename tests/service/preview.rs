@@ -25,6 +25,7 @@ fn each_kind_of_file_is_given_the_task_that_suits_it() {
         (sparse("row,column,value", |at| format!(",{:.3}", (at as f64).sin())), "completion", "measurements"),
         (format!("row,column,value\n{full}"), "completion", "fill most"),
         (json!({"matrix": noisy_product()}).to_string(), "completion", "with holes"),
+        ("height,weight,age\n1.81,80.5,31.5\n1.65,61.2,47.5\n".into(), "completion", "new rows"),
         (json!({"matrix": [[1, 2], [3, 4]]}).to_string(), "factorization", "without holes"),
     ];
     for (file, task, reason) in files {
@@ -48,6 +49,10 @@ fn a_preview_obeys_options_refuses_as_a_job_would_and_stores_nothing() {
     assert_eq!((&structured["task"], &structured["reason"]), (&json!("completion"), &Value::Null));
     let form = Form::new().text("data", ratings_csv(30, 20)).text("column_features", "item,title\ni1,One\ni2,Two\n");
     assert_eq!(body(service.post("/v1/jobs/preview").multipart(form))["data"]["column_features"]["matched"], 2);
+
+    let days: String = (10..30).map(|day| format!("2025-01-{day},{day}.5,\n2025-03-{day},1.5,2.5\n")).collect();
+    let dated = body(service.post("/v1/jobs/preview").body(format!("day,north,south\n{days}")));
+    assert!(dated["hint"].as_str().unwrap().contains("`ordered` to `rows`"), "{dated}");
 
     assert_refused(service.post("/v1/jobs/preview").body("1,2,3\n4,5,6\n"), 422, "invalid_data", "`layout`");
     assert_refused(service.post("/v1/jobs/preview?rnak=2").body(ratings_csv(9, 9)), 422, "invalid_option", "`rank`");

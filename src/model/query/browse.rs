@@ -7,9 +7,11 @@ use unicode_normalization::UnicodeNormalization;
 use unicode_normalization::char::is_combining_mark;
 use utoipa::ToSchema;
 
+use super::recommend::ascending;
 use super::request::QueryError;
+use crate::ingest::Feedback;
 use crate::model::posterior::Model;
-use crate::ranking::{Facet, best_of};
+use crate::ranking::{Facet, Ranker, best_of};
 use crate::solver::Axis;
 
 /// A user or an item.
@@ -50,6 +52,11 @@ pub(crate) struct CatalogueOutline {
     /// The lowest and the highest rating, where the values form a scale.
     #[schema(required)]
     rating_scale: Option<[f64; 2]>,
+    /// Under `recommendation`: what the values in a history mean.
+    #[schema(required)]
+    feedback: Option<Feedback>,
+    /// Whether a history is in the order of time.
+    has_times: bool,
 }
 
 impl Model {
@@ -58,6 +65,8 @@ impl Model {
             title: self.catalogue.title().map(|field| field.name.clone()),
             attributes: self.catalogue.facets(),
             rating_scale: self.header.link.units.range.map(Into::into),
+            feedback: self.ranker.as_ref().map(Ranker::feedback),
+            has_times: self.ranker.as_ref().is_some_and(Ranker::has_times),
         }
     }
 
@@ -67,7 +76,7 @@ impl Model {
         let (ids, folded_text) = (&self.side(axis).ids, folded(text));
         let (words, exact): (Vec<&str>, _) = (folded_text.split_whitespace().collect(), ids.find(text));
         let title = axis.choose(None, self.catalogue.title());
-        let choosers = axis.choose(None, self.ranker.as_ref()).map(|ranker| ranker.choosers());
+        let choosers = axis.choose(None, self.ranker.as_ref()).map(Ranker::choosers);
         let has_words = |position: u32| {
             let title = title.and_then(|title| title.text(position)).unwrap_or_default();
             let own = folded(&format!("{title} {}", ids.name(position)));
@@ -95,9 +104,7 @@ impl Model {
         let row = self.rows.ids.find(user);
         let items = row.map(|row| match (&self.ranker, self.seen_by(row as usize)) {
             (Some(ranker), _) => ranker.history(row).into_iter().map(|(item, value)| (item, Some(value))).collect(),
-            (None, Some(seen)) => {
-                super::recommend::ascending(seen.to_vec()).into_iter().map(|item| (item, None)).collect()
-            }
+            (None, Some(seen)) => ascending(seen.to_vec()).into_iter().map(|item| (item, None)).collect(),
             (None, None) => (0..self.columns.ids.len() as u32).map(|item| (item, None)).collect(),
         });
         let findings = self.page(Axis::Columns, items.unwrap_or_default(), page)?;

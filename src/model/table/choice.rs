@@ -54,7 +54,7 @@ pub(in crate::model) fn reading(data: &Dataset, options: &Options, earlier: Opti
 }
 
 /// A warning for a side whose ids are dates, where the options do not say that it is ordered.
-pub(in crate::model) fn order_hint(data: &Dataset, options: &Options) -> Option<String> {
+pub(crate) fn order_hint(data: &Dataset, options: &Options) -> Option<String> {
     let are_dates = |ids: &Ids| {
         let first: Vec<_> = ids.iter().take(DATE_SAMPLE.1).collect();
         first.len() >= DATE_SAMPLE.0 && Clock::of(&first).is_some_and(|clock| clock.reads_dates())

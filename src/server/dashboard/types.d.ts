@@ -105,6 +105,8 @@ interface ColumnSummary {
 }
 
 interface TableSummary {
+  error: number | null;
+  baseline: number | null;
   ordered?: string;
   periods?: number[];
   columns: ColumnSummary[];
@@ -122,6 +124,7 @@ interface TablePage {
 interface Preview {
   task: string;
   reason?: string;
+  hint?: string;
   data: DataOverview;
   sample: { row: string; column: string; value: number }[];
 }
@@ -158,6 +161,8 @@ interface Outline {
   title: string | null;
   attributes: Facet[];
   rating_scale: [number, number] | null;
+  feedback: string | null;
+  has_times: boolean;
 }
 
 interface Item {

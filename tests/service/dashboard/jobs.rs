@@ -112,5 +112,14 @@ fn state_evolution_stands_beside_a_curve_and_draws_the_phase_diagram() {
     browser.sees("#forecast", "Targetmet");
     assert_eq!(browser.run("return document.querySelector('[name=snr_db]').value", &[]), "34");
     assert_fits_a_phone(&browser);
+
+    // An answer that comes once the page is left has nowhere to be drawn.
+    let answers = "return performance.getEntriesByType('resource').filter(({name}) => name.endsWith('diagram')).length";
+    let ask_and_leave = "performance.clearResourceTimings(); const rows = document.querySelector('[name=rows]'); \
+                         rows.value = 900; rows.dispatchEvent(new Event('change', {bubbles: true})); location.hash = '#/models'";
+    browser.run(ask_and_leave, &[]);
+    eventually("the diagram", || (browser.run(answers, &[]) != 0).then_some(()));
+    browser.click("#to-jobs");
+    browser.sees("h1", "New job");
     browser.assert_no_errors();
 }

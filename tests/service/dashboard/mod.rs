@@ -3,6 +3,7 @@
 mod jobs;
 mod models;
 mod recommender;
+mod tables;
 mod upload;
 
 use crate::harness::{Browser, eventually};

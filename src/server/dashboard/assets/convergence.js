@@ -108,6 +108,7 @@ function caption(job, measure) {
     return `The line is the factors alone, on a sample of users. The result is ${result}.`;
   }
   if (makesLists(job)) return "Each line is one fit of the ratings: a trial, and then one with the whole log.";
+  if (job.result?.table) return "All the numbers together, in the data's units, so large ones count for more.";
   const missing = new Intl.ListFormat("en-GB").format(hasEnded(job) ? [] : unknowns(job));
   return missing && `State evolution needs ${missing}, so its prediction comes when the fit ends.`;
 }

@@ -102,7 +102,7 @@ export class Curve {
 /** @param {Run} run */
 function excuse({ job, points }) {
   if (points.length) return hasEnded(job) ? "There was too little data to score the lists." : "Not measured yet.";
-  return job.status === "succeeded" ? "This model was fitted elsewhere." : "No iteration has run.";
+  return job.progress ? "Loading…" : job.status === "succeeded" ? "It was fitted elsewhere." : "No iteration has run.";
 }
 
 /**

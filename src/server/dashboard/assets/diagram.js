@@ -98,6 +98,8 @@ function colourBar(left) {
  */
 export function drawDiagram(chart, sweep, question, pick) {
   const width = chart.clientWidth;
+  // The page was left before the answer came.
+  if (width === 0) return;
   const [right, floor, xEdges, yEdges] = [width - RIGHT, HEIGHT - BOTTOM, edges(sweep.x.values), edges(sweep.y.values)];
   const x = linear([xEdges[0], xEdges[xEdges.length - 1]], [LEFT, right], width / 80);
   const y = linear([yEdges[0], yEdges[yEdges.length - 1]], [floor, TOP], 8);

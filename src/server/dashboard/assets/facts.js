@@ -1,8 +1,8 @@
 // What a job's record says: its figures, how its file was read, and its factors.
 
-import { html, tile } from "./dom.js";
+import { html, notice, tile } from "./dom.js";
 import { basis, count, counted, duration, figure, hasEnded, percent, shape } from "./format.js";
-import { baselineOf, gain, MEASURES, measuresOf, scoreOf } from "./measures.js";
+import { gain, MEASURES, measuresOf, standing } from "./measures.js";
 
 /** @param {Job} job */
 export function tiles(job) {
@@ -28,21 +28,30 @@ export function tiles(job) {
  */
 function scores(job, result) {
   const [measure, second] = measuresOf(job);
-  const [score, baseline] = [scoreOf(job, measure), baselineOf(job, measure)];
+  const { label, score, baseline, isScaled } = standing(job);
   const target = measure === "ndcg"
     ? (score === undefined ? "too few users to score" : `recall@10 is ${figure(result.recall ?? 0)}`)
-    : result.table ? "in standard deviations" : basis(result.nrmse_basis);
+    : isScaled ? "in standard deviations" : basis(result.nrmse_basis);
   const ending = result.converged ? "converged" : `not converged: ${result.stop_reason.replace("_", " ")}`;
   const noise = `noise σ = ${figure(Math.sqrt(result.noise_variance))}`;
   return [
-    tile(MEASURES[measure].label, score === undefined ? "–" : figure(score, 4), target),
-    baseline !== undefined && tile(`Baseline: ${result.baseline?.name}`, figure(baseline, 4), gain(job) ?? ""),
+    tile(label, score === undefined ? "–" : figure(score, 4), target),
+    baseline !== undefined && tile(`Baseline: ${result.baseline?.name}`, figure(baseline, 4), gain(job)),
     second
       ? tile("RMSE of ratings", figure(result.rmse, 4), basis(result.nrmse_basis))
-      : tile("Rank", count(result.rank), measure === "ndcg" || result.table ? "factors" : noise),
+      : result.table
+      ? tile("Holes filled", count(holes(result.table)), `in ${counted(result.table.columns.length, "column")}`)
+      : tile("Rank", count(result.rank), measure === "ndcg" ? "factors" : noise),
     tile("Time", duration(result.fit_seconds), `${counted(result.iterations, "iteration")}, ${ending}`),
   ];
 }
+
+/** @param {Job} job */
+export const warnings = ({ data, result }) =>
+  [...data.warnings, ...(result?.warnings ?? [])].map((warning) => notice("warning", warning));
+
+/** @param {TableSummary} table */
+const holes = ({ columns }) => columns.reduce((sum, { kind, holes }) => sum + (kind === "empty" ? 0 : holes), 0);
 
 /**
  * @param {DataOverview} data

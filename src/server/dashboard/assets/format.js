@@ -39,7 +39,7 @@ export function figure(number, digits = 3) {
  * A value of the data, without the zeros that `figure` adds.
  * @param {number} number
  */
-export const plain = (number) => Number.isInteger(number) ? String(number) : String(Number(number.toPrecision(6)));
+export const plain = (number) => Number.isInteger(number) ? String(number) : String(Number(number.toPrecision(7)));
 
 /**
  * @param {number} number

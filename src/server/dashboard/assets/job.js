@@ -5,7 +5,7 @@ import { Convergence } from "./convergence.js";
 import { badge, card, failure, fill, html, notice } from "./dom.js";
 import { downloads } from "./downloads.js";
 import { explorer } from "./explorer.js";
-import { reading, strengths, tiles } from "./facts.js";
+import { reading, strengths, tiles, warnings } from "./facts.js";
 import { dotted, hasEnded, title, when } from "./format.js";
 import { refreshList } from "./list.js";
 import { predictedError } from "./prediction.js";
@@ -57,8 +57,7 @@ export async function showJob(view, [id, rival], mayWrite, signal) {
     fill(stop, hasEnded(job) ? "Delete" : "Cancel");
     publish.hidden = !hasModel;
     if (hasModel) showNames().catch(complain);
-    const warnings = [...data.warnings, ...(result?.warnings ?? [])];
-    fill(notices, error && notice("error", error.detail), ...warnings.map((warning) => notice("warning", warning)));
+    fill(notices, error && notice("error", error.detail), ...warnings(job));
     fill(
       cards,
       convergence.element,

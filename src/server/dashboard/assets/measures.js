@@ -51,13 +51,24 @@ export function valueAt(job, measure, progress) {
 }
 
 /**
- * The job's own measure with its score, such as “RMSE 0.874”.
+ * The score that sums a job up. A table's columns have units of their own, so its error is in standard deviations.
+ * @param {Job} job
+ */
+export function standing(job) {
+  const [[measure], table] = [measuresOf(job), job.result?.table];
+  if (table?.error != null) {
+    return { label: "Error", isError: true, score: table.error, baseline: table.baseline ?? undefined, isScaled: true };
+  }
+  return { ...MEASURES[measure], score: scoreOf(job, measure), baseline: baselineOf(job, measure), isScaled: false };
+}
+
+/**
+ * Such as “RMSE 0.874”.
  * @param {Job} job
  */
 export function verdict(job) {
-  const [measure] = measuresOf(job);
-  const score = scoreOf(job, measure);
-  return score === undefined ? "not scored" : `${MEASURES[measure].label} ${figure(score)}`;
+  const { label, score } = standing(job);
+  return score === undefined ? "not scored" : `${label} ${figure(score)}`;
 }
 
 /**
@@ -65,12 +76,10 @@ export function verdict(job) {
  * @param {Job} job
  */
 export function gain(job) {
-  const [measure] = measuresOf(job);
-  const [score, baseline] = [scoreOf(job, measure), baselineOf(job, measure)];
-  if (score === undefined || !baseline) return undefined;
+  const { score, baseline, isError } = standing(job);
+  if (score === undefined || !baseline) return "";
   const change = score / baseline - 1;
   if (Math.abs(change) < 0.005) return "the model is no better";
   if (change >= 1) return `the model has ${(score / baseline).toFixed(1)}× this`;
-  const isBetter = change < 0 === MEASURES[measure].isError;
-  return `the model is ${wholePercent(Math.abs(change))} ${isBetter ? "better" : "worse"}`;
+  return `the model is ${wholePercent(Math.abs(change))} ${change < 0 === isError ? "better" : "worse"}`;
 }

@@ -4,9 +4,9 @@ import { ask, patiently } from "./api.js";
 import { badge, failure, fill, html, panel, table } from "./dom.js";
 import { modelFileButton } from "./downloads.js";
 import { explorer } from "./explorer.js";
-import { tiles } from "./facts.js";
+import { tiles, warnings } from "./facts.js";
 import { count, dotted, figure, shortId, when } from "./format.js";
-import { baselineOf, measuresOf, verdict } from "./measures.js";
+import { standing, verdict } from "./measures.js";
 import { Pages } from "./pages.js";
 import { publish } from "./publish.js";
 
@@ -51,7 +51,7 @@ export async function showModel(view, name, mayWrite, signal) {
   /** @param {Version} version */
   function row(version) {
     const { job: own, current, published_at } = version;
-    const baseline = baselineOf(own, measuresOf(own)[0]);
+    const { baseline } = standing(own);
     const verb = versions.indexOf(version) < served ? "Publish" : "Roll back";
     const actions = html(
       "div",
@@ -94,6 +94,7 @@ export async function showModel(view, name, mayWrite, signal) {
     html("div", { class: "row heading" }, html("h1", {}, name), actions),
     html("p", { class: "muted" }, dotted(job.spec.task, `job ${shortId(job)}`, `/v1/models/${name}`)),
     refusal,
+    html("div", { class: "stack" }, ...warnings(job)),
     html("dl", { class: "tiles" }, ...tiles(job)),
     explorer(job, signal),
     panel("Versions", [pages.element], history),

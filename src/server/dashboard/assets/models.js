@@ -3,7 +3,7 @@
 import { ask, patiently } from "./api.js";
 import { badge, fill, html } from "./dom.js";
 import { count, dotted, figure, shape, when } from "./format.js";
-import { baselineOf, measuresOf, verdict } from "./measures.js";
+import { standing, verdict } from "./measures.js";
 import { Pages } from "./pages.js";
 import { askForFile } from "./publish.js";
 import { loader } from "./redraw.js";
@@ -51,7 +51,7 @@ export async function showModels(view, mayWrite, signal) {
  */
 function summary({ name, updated_at }, job) {
   const kind = job.result?.table ? (job.result.table.ordered ? "series" : "table") : job.spec.task;
-  const baseline = baselineOf(job, measuresOf(job)[0]);
+  const { baseline } = standing(job);
   const against = baseline !== undefined && `Baseline ${figure(baseline)}, by ${job.result?.baseline?.name}`;
   return html(
     "a",

@@ -57,7 +57,7 @@ export function options() {
     more(
       "Tables and series",
       field("Each column has its own units", optional("table", { true: "Yes", false: "No" })),
-      field("Steps in time", preset("ordered", { none: "None", rows: "Each row", columns: "Each column" })),
+      field("Ordered in time", preset("ordered", { none: "Neither side", rows: "Rows", columns: "Columns" })),
     ),
     more(
       "Rank, priors and channel",

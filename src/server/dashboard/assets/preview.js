@@ -110,7 +110,7 @@ async function firstLines(file) {
  * @param {Preview} preview
  * @param {boolean} isCut
  */
-function shown({ task, reason, data, sample }, isCut) {
+function shown({ task, reason, hint, data, sample }, isCut) {
   const [rows, columns] = ["recommendation", "implicit"].includes(task) ? ["user", "item"] : ["row", "column"];
   const size = `${count(data.entries)} entries of ${counted(data.rows, rows)} and ${counted(data.columns, columns)}`;
   const filled = `${percent(data.entries / data.rows / data.columns)} of the matrix`;
@@ -120,6 +120,7 @@ function shown({ task, reason, data, sample }, isCut) {
   if (advice) advice.prepend(html("b", {}, `Suggested: ${TASKS[task].toLowerCase()}.`));
   return [
     advice,
+    hint && notice("advice", hint),
     ...data.warnings.map((warning) => notice("warning", warning)),
     html("h3", {}, `${isCut ? `The first ${bytes(HEAD_BYTES)}: ` : ""}${size}, ${filled}`),
     html("div", { class: "understood" }, reading(data), entries),

@@ -19,7 +19,7 @@ const TYPING_MILLISECONDS = 200;
 
 /** @param {Catalogue} catalogue */
 export function forUser(catalogue) {
-  const { job } = catalogue;
+  const { job, outline } = catalogue;
   const isBlend = job.spec.task === "recommendation";
   const [own, list] = ["history", "recommended"].map(outlet);
   let user = "";
@@ -28,7 +28,7 @@ export function forUser(catalogue) {
     /** @type {Findings} */
     const { found, total } = await catalogue.items("history", { user, n: pages.size, offset: pages.offset }, signal);
     pages.show(total);
-    const lines = found.map((item) => catalogue.line(item, given(catalogue, item.value)));
+    const lines = found.map((item) => catalogue.line(item, given(outline, item.value)));
     return [total ? html("ul", { class: "items" }, ...lines) : empty("The model has no entries of this user.")];
   });
   const showList = loader(list, async (signal) => {
@@ -39,7 +39,7 @@ export function forUser(catalogue) {
   });
   const pages = new Pages(HISTORY, showHistory);
   const variety = html("input", { type: "range", name: "diversity", min: 0, max: 1, step: 0.1, value: 0 });
-  const { element: controls, where } = filters(catalogue.outline, isBlend && field("Variety", variety), showList);
+  const { element: controls, where } = filters(outline, isBlend && field("Variety", variety), showList);
   const picker = userPicker(job, (id) => {
     [user, pages.offset] = [id, 0];
     showHistory();
@@ -48,10 +48,10 @@ export function forUser(catalogue) {
 
   const heading = (/** @type {string} */ text, /** @type {Child} */ end) =>
     html("div", { class: "row spread subhead" }, html("h3", {}, text), end);
-  const scale = catalogue.outline.rating_scale?.map(plain).join(" to ");
-  const prediction = `${scale ? `Rating, ${scale}` : "Prediction"}, with 90 % interval`;
-  const column = makesLists(job) && job.data.feedback !== "ratings" ? "Score" : prediction;
-  const order = isBlend ? `, ${job.data.fields?.time ? "latest" : "highest"} first` : "";
+  const scale = outline.rating_scale?.map(plain).join(" to ");
+  const prediction = `${scale ? `Rating, ${scale}` : "Prediction"}, with 90\u00a0% interval`;
+  const column = makesLists(job) && outline.feedback !== "ratings" ? "Score" : prediction;
+  const order = isBlend ? `, ${outline.has_times ? "latest" : "highest"} first` : "";
   const element = html(
     "div",
     { class: "split", id: "for-user" },
@@ -102,19 +102,19 @@ function userPicker(job, choose) {
 
 /**
  * What a user gave an item.
- * @param {Catalogue} catalogue
+ * @param {Outline} outline
  * @param {number | undefined} value
  * @returns {Child[]}
  */
-function given({ job, outline }, value) {
+function given(outline, value) {
   if (value === undefined) return [];
-  if (job.data.feedback === "ratings") {
+  if (outline.feedback === "ratings") {
     const [low, high] = outline.rating_scale ?? [];
     const hasScale = low !== undefined && high !== undefined && low < high;
     return [html("span", {}, plain(value)), hasScale && gauge(0, (value - low) / (high - low))];
   }
-  const words = job.data.feedback === "events" ? `weight ${plain(value)}` : `× ${plain(value)}`;
-  return [(value !== 1 || job.data.feedback !== "clicks") && html("small", {}, value < 0 ? "disliked" : words)];
+  const words = outline.feedback === "events" ? `weight ${plain(value)}` : `× ${plain(value)}`;
+  return [(value !== 1 || outline.feedback !== "clicks") && html("small", {}, value < 0 ? "disliked" : words)];
 }
 
 /**

@@ -1,6 +1,6 @@
 // A recommender's card: a user's history beside their list, or a search beside an item's neighbours.
 
-import { html, panel, toggle } from "./dom.js";
+import { panel, toggle } from "./dom.js";
 import { forUser } from "./recommend.js";
 import { forItem } from "./similar.js";
 
@@ -20,5 +20,5 @@ export function recommender(catalogue) {
     if (isElsewhere) item.element.querySelector("input")?.focus({ preventScroll: true });
     item.heading.scrollIntoView({ block: "nearest" });
   };
-  return html("div", { class: "wide" }, element);
+  return element;
 }

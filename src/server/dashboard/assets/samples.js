@@ -45,7 +45,7 @@ function shop() {
     items.flatMap((item, column) => {
       const liking = dot(user.tastes, item.tastes);
       if (uniform() > 1 / (1 + Math.exp(3 + (2 * column) / items.length - 0.8 * liking))) return [];
-      const stars = Math.round(2.9 + user.bias + item.bias + 0.35 * liking + 0.5 * normal());
+      const stars = Math.round(2.6 + user.bias + item.bias + 0.35 * liking + 0.5 * normal());
       return [`user-${row + 1},item-${column + 1},${Math.min(5, Math.max(1, stars))}\n`];
     })
   );

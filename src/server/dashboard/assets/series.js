@@ -9,8 +9,9 @@ import { loader, onWidth } from "./redraw.js";
 import { rounded } from "./table.js";
 
 const [HEIGHT, LEFT, RIGHT, TOP, BOTTOM] = [290, 52, 10, 10, 42];
-/** The steps that one plot may show. The first is the default. */
-const SPANS = [200, 50, 1000, 5000];
+/** The steps that one plot may show. It begins with the most that leave each this many pixels of the window. */
+const SPANS = [50, 200, 1000, 5000];
+const PIXELS_PER_STEP = 4;
 /** The room that a character of a label takes, in pixels. */
 const LETTER = 7.5;
 const LONGEST_LABEL = 20;
@@ -35,10 +36,10 @@ export function series(job, { columns, periods = [] }) {
     onWidth(plot, (width) => fill(plot, drawn(steps, width)));
     return [steps.length ? plot : empty("There are no steps here.")];
   });
-  const pages = new Pages(SPANS[0], show);
+  const pages = new Pages(SPANS.filter((span) => span * PIXELS_PER_STEP <= innerWidth).at(-1) ?? SPANS[0], show);
   const names = numbers.map(({ name }) => html("option", { value: name, selected: name === first?.name }, name));
   const variable = html("select", { name: "variable", "aria-label": "Series", change: show }, ...names);
-  const spans = [...SPANS].sort((a, b) => a - b).map((value) =>
+  const spans = SPANS.map((value) =>
     html("option", { value, selected: value === pages.size }, `${count(value)} steps`)
   );
   const span = html("select", { name: "span", "aria-label": "Steps to show" }, ...spans);
@@ -55,7 +56,7 @@ export function series(job, { columns, periods = [] }) {
     html("span", { class: "key gaps" }, "Filled, with its 90 % band"),
     periods.length > 0 && html("span", { class: "push" }, `Repeats every ${periods.map(count).join(" and ")} steps`),
   );
-  return html("div", { class: "wide" }, panel("The series", [variable, span, pages.element], content, legend));
+  return panel("The series", [variable, span, pages.element], content, legend);
 }
 
 /**

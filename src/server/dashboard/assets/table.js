@@ -1,7 +1,7 @@
 // A table with its holes filled and marked, and how well each column is filled.
 
 import { ask } from "./api.js";
-import { gauge, html, panel, table } from "./dom.js";
+import { card, gauge, html, panel, table } from "./dom.js";
 import { downloadButton } from "./downloads.js";
 import { count, figure, plain, REACH, wholePercent } from "./format.js";
 import { Pages } from "./pages.js";
@@ -33,7 +33,7 @@ export function filledTable(job) {
   const pages = new Pages(LINES, show);
   show();
   const download = downloadButton("Download", `v1/models/${job.id}/table?format=csv`, "filled.csv");
-  return html("div", { class: "wide" }, panel("The filled table", [pages.element, download], content));
+  return panel("The filled table", [pages.element, download], content);
 }
 
 /**
@@ -73,7 +73,7 @@ export function columnErrors({ result }, { columns }) {
     const covered = coverage === null ? "–" : wholePercent(coverage);
     return [name, count(holes), shown(error), shown(baseline), against, covered];
   });
-  const heads = ["Column", "Holes", "Error", "Baseline", "Error left", "In the 90 % interval"];
+  const heads = ["Column", "Holes", "Error", "Baseline", "Of the baseline", "In the 90 % interval"];
   const method = `RMSE on held-back cells, in each column's own units. The baseline is ${result?.baseline?.name}.`;
-  return panel("The error of each column", [], table({ id: "columns" }, heads, rows), html("small", {}, method));
+  return card("The error of each column", table({ id: "columns" }, heads, rows), html("small", {}, method));
 }
