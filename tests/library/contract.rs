@@ -7,7 +7,7 @@ use serde_json::{Value, json};
 use crate::planted::*;
 
 /// Options for each family, and for each way of sweeping within one.
-pub fn families() -> [Value; 6] {
+pub fn families() -> [Value; 8] {
     [
         json!({"rank": 6}),
         json!({"rank": 3, "biases": false}),
@@ -15,6 +15,8 @@ pub fn families() -> [Value; 6] {
         json!({"rank": 3, "biases": false, "channel": {"type": "sign"}}),
         json!({"rank": 6, "channel": {"type": "sign"}}),
         json!({"rank": 6, "task": "implicit"}),
+        json!({"rank": 6, "table": true}),
+        json!({"rank": 3, "ordered": "rows"}),
     ]
 }
 

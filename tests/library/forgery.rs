@@ -58,6 +58,8 @@ fn originals() -> Vec<Vec<Section>> {
         json!({"rank": 2, "task": "recommendation"}),
         json!({"rank": 4, "biases": false, "u_prior": {"type": "binary"}, "v_prior": {"type": "bernoulli_gaussian"}}),
         json!({"rank": 4, "task": "clustering"}),
+        json!({"table": true}),
+        json!({"ordered": "rows"}),
     ];
     let released = Model::read_from(&include_bytes!("released/recommendation-2.model")[..]).unwrap();
     let models = kinds.into_iter().map(|options| fit(described(), options).0).chain([released]);

@@ -13,4 +13,5 @@ mod serving;
 mod stability;
 mod storage;
 mod structure;
+mod tables;
 mod trust;

@@ -27,6 +27,7 @@ mod rollouts;
 mod serving;
 mod sources;
 mod storage_outages;
+mod tables;
 mod upkeep;
 mod versions;
 mod webhooks;

@@ -34,6 +34,11 @@ pub(crate) fn rewrite(
         Ok(open(decoder, &Allowance::new((usize::MAX, ""))).into_iter().collect::<Result<_, _>>()?)
     })?;
     let lines = lines_of(&mut documents);
+    if lines.len() != sheet.rows() {
+        return Err(ReadError::Invalid(
+            "this JSON cannot be written again; send an array of records or of arrays".into(),
+        ));
+    }
     let key = |field: usize| sheet.names.get(field);
     let holds_truths = |field: usize| {
         let mut cells = lines.iter().map(|line| key(field).map_or_else(|| &line[field], |key| &line[key]));

@@ -102,7 +102,7 @@ impl<'a> Document<'a> {
             Form::Text(text) => Ok(text.rewrite(sheet, patches)),
             Form::Json => json::rewrite(&self.source, self.options, sheet, patches),
             Form::Npy(bytes) => npy::rewrite(bytes, patches),
-            Form::Parquet => parquet::rewrite(self.source.file()?, sheet.width, patches),
+            Form::Parquet => parquet::rewrite(self.source.file()?, (sheet.rows(), sheet.width), patches),
         }
     }
 }

@@ -1,6 +1,7 @@
 //! A Parquet file written again with its holes filled. Its schema, row groups and metadata stay.
 
 use std::fs::File;
+use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 
 use parquet::basic::{Compression, ConvertedType, LogicalType, Repetition, Type as Physical};
@@ -28,9 +29,23 @@ struct Chunk<'a> {
     patches: Vec<Patch<'a>>,
 }
 
-/// `width` is the number of leaf columns.
-pub(super) fn rewrite(file: File, width: usize, patches: &[Patch]) -> std::result::Result<Vec<u8>, ReadError> {
+/// `shape` is that of the sheet that was read from it.
+pub(super) fn rewrite(file: File, shape: (usize, usize), patches: &[Patch]) -> std::result::Result<Vec<u8>, ReadError> {
+    let refuse = |reason: &str| Err(ReadError::Invalid(reason.into()));
     let reader = SerializedFileReader::new(file)?;
+    let (groups, schema) = (reader.metadata().row_groups(), reader.metadata().file_metadata().schema_descr());
+    if (groups.iter().map(|group| group.num_rows().unsigned_abs() as usize).sum(), schema.num_columns()) != shape {
+        return refuse("several Parquet files cannot come back as one; send them one at a time");
+    }
+    // The library panics on some damaged files.
+    match catch_unwind(AssertUnwindSafe(|| patched(&reader, shape.1, patches))) {
+        Ok(Err(ParquetError::NYI(reason))) => refuse(&reason),
+        Ok(outcome) => Ok(outcome?),
+        Err(_) => refuse("the Parquet file is damaged, or has a type that cannot be written"),
+    }
+}
+
+fn patched(reader: &SerializedFileReader<File>, width: usize, patches: &[Patch]) -> Result<Vec<u8>> {
     let mut by_column = vec![Vec::new(); width];
     patches.iter().for_each(|&(cell, filling)| by_column[cell % width].push((cell / width, filling)));
     let metadata = reader.metadata().file_metadata();
@@ -71,7 +86,7 @@ pub(super) fn rewrite(file: File, width: usize, patches: &[Patch]) -> std::resul
         group_writer.close()?;
         first += rows;
     }
-    Ok(writer.into_inner()?)
+    writer.into_inner()
 }
 
 impl Chunk<'_> {
@@ -137,8 +152,9 @@ impl Chunk<'_> {
             for (row, level) in levels.iter_mut().enumerate() {
                 let mut item = if *level == present { given.next() } else { None };
                 if let Some((_, filling)) = patches.next_if(|patch| patch.0 == row) {
-                    let unfit =
-                        || ParquetError::General(format!("the type of {} cannot hold {filling:?}", column.path()));
+                    let unfit = || {
+                        ParquetError::NYI(format!("the type of the column {} cannot hold its filling", column.path()))
+                    };
                     (item, *level) = (Some(convert(filling).ok_or_else(unfit)?), present);
                 }
                 items.extend(item);

@@ -1,7 +1,9 @@
 //! Which of a model's variables each cell of a sheet is, and of which record.
 
 use super::{Document, Sheet};
-use crate::ingest::table::{Cell, Profile, Roles, SAMPLE_CELLS, SAMPLE_LINES, excerpt, field_label, label_column};
+use crate::ingest::table::{
+    Cell, Profile, Roles, SAMPLE_CELLS, SAMPLE_LINES, excerpt, field_label, ignored_columns, label_column,
+};
 use crate::ingest::{DataReport, Ids, Layout, ReadError, Request};
 use crate::solver::{Axis, Category};
 
@@ -78,9 +80,11 @@ impl Document<'_> {
             label_column(names, profiles, self.options.row_labels, &mut Vec::new()).filter(|&at| !is_variable(at));
         let labels =
             label.map(|at| sheet.cells[at..].iter().step_by(sheet.width).map(|id| id.text().into_owned()).collect());
-        let is_margin = |at: usize| names.is_some_and(|names| names[at].is_empty());
+        // The options of a fit may name fields that these rows lack.
+        let ignored = ignored_columns(names, sheet.width, self.options).unwrap_or_else(|_| vec![false; sheet.width]);
+        let is_aside = |at: usize| ignored[at] || names.is_some_and(|names| names[at].is_empty());
         let numbers: Vec<usize> =
-            (0..sheet.width).filter(|&at| Some(at) != label && !profiles[at].is_text() && !is_margin(at)).collect();
+            (0..sheet.width).filter(|&at| Some(at) != label && !profiles[at].is_text() && !is_aside(at)).collect();
         let by_name = |names: &mut dyn Iterator<Item = &str>| {
             Some(names.map(|name| vocabulary.find(name)).collect::<Vec<_>>())
                 .filter(|found| found.iter().any(Option::is_some))

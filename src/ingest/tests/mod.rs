@@ -12,6 +12,7 @@ mod logs;
 mod matrices;
 mod parts;
 mod ragged;
+mod sheets;
 mod shops;
 mod side_files;
 mod stored;

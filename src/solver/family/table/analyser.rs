@@ -20,7 +20,7 @@ const FIRST_SHARE: f64 = 0.8;
 /// Single precision leaves a standardised value no better than this.
 const LEAST_NOISE: f64 = 1e-8;
 /// A factor is dropped once its loadings have less than this share of their prior variance.
-const FADED: f64 = 1e-3;
+const FADED: f64 = 1e-2;
 /// A fit has settled when a sweep changes an observed cell's deviance by less than this. The second is for sweeps by
 /// holes, which are cheap but take short steps in a variable that is mostly holes.
 const SETTLED: (f64, f64) = (2e-4, 2e-5);
@@ -59,9 +59,10 @@ pub(super) struct Regression {
     pub factor_moments: Array2<f64>,
 }
 
+/// With more factors than half the records, a start would fit their noise.
 pub(crate) fn most_factors(records: usize, variables: usize) -> usize {
     let most = if variables > WIDE { MOST_FACTORS.1 } else { MOST_FACTORS.0 };
-    most.min(records.min(variables).saturating_sub(1)).max(1)
+    most.min(records / 2).min(variables.saturating_sub(1)).max(1)
 }
 
 impl Analyser {

@@ -62,7 +62,10 @@ pub(crate) fn fit_table(
     let stop_reason = loop {
         let (change, settled) = training.sweep();
         let known = held_back.filter(|_| targets.is_none());
-        pace.report(Stage::Final, known.unwrap_or_else(|| score_on_targets(training.completion().value.view())));
+        pace.report(
+            Stage::Final,
+            known.unwrap_or_else(|| score_on_targets(training.completion(usize::MAX).value.view())),
+        );
         let limit = pace.limit()?;
         if let Some(reason) = (change < options.tolerance.unwrap_or(settled)).then_some(StopReason::Tolerance).or(limit)
         {

@@ -73,13 +73,14 @@ impl Fold {
         Self { records: masked, hidden }
     }
 
+    /// Of the records that the completion has.
     pub fn guesses(&self, schema: &Schema, completion: &Completion) -> Vec<Guess> {
         let guess = |hidden: &Guess| {
             let (cell, number) = ((hidden.record, hidden.variable), schema.numbers.get(hidden.variable));
             let (value, std) = (f64::from(completion.value[cell]), completion.std[cell].into());
             Guess { value: number.map_or(value, |number| number.clip(value)), std, ..*hidden }
         };
-        self.hidden.iter().map(guess).collect()
+        self.hidden.iter().filter(|hidden| hidden.record < completion.value.nrows()).map(guess).collect()
     }
 }
 

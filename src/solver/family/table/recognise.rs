@@ -25,7 +25,12 @@ const VAST: f64 = 100.0;
 const MEASURABLE: (usize, f64) = (30, 1e-3);
 /// Log noise against log spread has the slope 0 where the noise is shared, and 1 where units differ.
 const LEAST_SLOPE: f64 = 0.5;
+/// A narrow table that was standardised shows only in its noise, whose quartiles then differ by this ratio. Shared
+/// noise stays well within it, given that many records for each variable.
+const UNLIKE_NOISE: (f64, usize) = (2.0, 10);
+/// Of the fit that measures the noise.
 const SWEEPS: usize = 40;
+const MOST_FACTORS: usize = 12;
 
 /// A variable's median, and its spread as a Gaussian's deviation would be.
 #[derive(Clone, Copy)]
@@ -108,24 +113,33 @@ fn has_units(sample: ArrayView2<f32>, lines: &[Line]) -> bool {
     }
     let is_unequal =
         ratio(lines) >= UNEQUAL.0 || greatest.spread >= UNEQUAL.1 * median || median >= VAST * least.spread;
-    is_unequal && records >= MEASURABLE.0 && noise_grows_with_spread(sample, lines)
+    let is_narrow = lines.len() <= NARROW.0 && records >= UNLIKE_NOISE.1 * lines.len();
+    if records < MEASURABLE.0 || !is_unequal && !is_narrow {
+        return false;
+    }
+    let Some(mut logs) = log_noise_and_spread(sample, lines) else { return false };
+    let mean = logs.iter().map(|(_, spread)| spread).sum::<f64>() / logs.len() as f64;
+    let (crossed, squares) = logs.iter().fold((0.0, 0.0), |(crossed, squares), (noise, spread)| {
+        (crossed + (spread - mean) * noise, squares + (spread - mean).powi(2))
+    });
+    logs.sort_by(|a, b| a.0.total_cmp(&b.0));
+    let (quarter, last) = (logs.len() / 4, logs.len() - 1);
+    is_unequal && crossed >= LEAST_SLOPE * squares
+        || is_narrow && quarter > 0 && logs[last - quarter].0 - logs[quarter].0 >= UNLIKE_NOISE.0.ln()
 }
 
-fn noise_grows_with_spread(sample: ArrayView2<f32>, lines: &[Line]) -> bool {
+/// The logs of some variables' noise and spread, both as standard deviations, if there is noise to measure.
+fn log_noise_and_spread(sample: ArrayView2<f32>, lines: &[Line]) -> Option<Vec<(f64, f64)>> {
     let count = lines.len().min(SAMPLE.1);
     let lines: Vec<Line> = (0..count).map(|at| lines[at * (lines.len() - 1) / (count - 1)]).collect();
     let table = Array2::from_shape_fn((sample.nrows(), count), |(record, at)| {
         ((f64::from(sample[(record, lines[at].at)]) - lines[at].centre) / lines[at].spread).clamp(-10.0, 10.0) as f32
     });
-    let mut learner = Learner::new(table.view(), Some(count.div_ceil(3)), 0);
+    let mut learner = Learner::new(table.view(), Some(count.div_ceil(2).min(MOST_FACTORS)), 0);
     for _ in 0..SWEEPS {
         learner.sweep(table.view());
     }
     let noise = learner.analyser.noise;
-    let mean = lines.iter().map(|line| line.spread.ln()).sum::<f64>() / count as f64;
-    let (crossed, squares) = lines.iter().zip(&noise).fold((0.0, 0.0), |(crossed, squares), (line, noise)| {
-        let log_spread = line.spread.ln() - mean;
-        (crossed + log_spread * (log_spread + noise.sqrt().ln()), squares + log_spread * log_spread)
-    });
-    crossed >= LEAST_SLOPE * squares && 2 * noise.iter().filter(|&&noise| noise > MEASURABLE.1).count() >= count
+    let logs = lines.iter().zip(&noise).map(|(line, noise)| ((line.spread * noise.sqrt()).ln(), line.spread.ln()));
+    (2 * noise.iter().filter(|&&noise| noise > MEASURABLE.1).count() >= count).then(|| logs.collect())
 }

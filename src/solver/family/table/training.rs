@@ -1,6 +1,6 @@
 //! One fit of some records, a sweep at a time.
 
-use ndarray::{Array2, ArrayView2};
+use ndarray::{Array2, ArrayView2, s};
 
 use super::analyser::Learner;
 use super::calibration::Calibration;
@@ -59,14 +59,15 @@ impl<'a> Training<'a> {
         Imputer { schema: self.schema.clone(), analyser: learner.analyser, dynamics, calibration }
     }
 
-    /// Of the records being fitted.
-    pub fn completion(&self) -> Completion {
-        let (analyser, table) = (&self.learner.analyser, self.table.view());
+    /// Of the first records being fitted, at `most` so many. A series is completed whole.
+    pub fn completion(&self, most: usize) -> Completion {
+        let first = s![..self.table.nrows().min(if self.smoother.is_some() { usize::MAX } else { most }), ..];
+        let (analyser, table) = (&self.learner.analyser, self.table.slice(first));
         let estimate = match &self.smoother {
             Some(smoother) => smoother.estimate(analyser, table),
             None => analyser.estimate(table),
         };
-        self.imputer().restore(self.records, table, &estimate)
+        self.imputer().restore(self.records.slice(first), table, &estimate)
     }
 
     pub fn parameters(&self) -> Parameters {

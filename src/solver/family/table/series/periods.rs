@@ -30,7 +30,10 @@ pub(in super::super) fn strides(table: ArrayView2<f32>) -> Vec<usize> {
     let dip = |lag: usize, away: usize| {
         (1.0 - 2.0 * variogram[lag] / (variogram[lag - away] + variogram[lag + away])).max(0.0)
     };
-    let first_dip = |lag: usize| dip(lag, lag / 2);
+    // A long lag comes round only a few times, and a random walk dips about this much there.
+    let by_chance = |lag: usize| (lag as f64 / (steps * series.len()) as f64).sqrt();
+    let first_dip =
+        |lag: usize| Some(dip(lag, lag / 2)).filter(|&dip| dip >= LEAST_DIP + by_chance(lag)).unwrap_or(0.0);
     let deepest = (2..=longest).map(first_dip).fold(0.0, f64::max);
     let is_deep = |&lag: &usize| first_dip(lag) >= LEAST_DIP.max(NEARLY_DEEPEST * deepest);
     let Some(start) = (2..=longest).find(is_deep) else { return vec![1] };
