@@ -3,7 +3,7 @@
 use super::npy::Npy;
 use super::parsed::Parsed;
 use super::source::Source;
-use super::table::MatrixSink;
+use super::table::{LineSink, MatrixSink};
 use super::{DataReport, Format, Layout, ReadError, ReadOptions, Request};
 use super::{codes, json, market, npz, parquet, text};
 
@@ -21,10 +21,15 @@ pub(super) fn parse(source: &Source, request: Request<'_>, report: &mut DataRepo
             text::with_text(source, options, report, |decoder, report| market::read(decoder, limits, report))
         }
         Format::Npz => npz::read(source.file()?, limits, report),
-        Format::Npy if !options.lists_entries() => Npy::open(source.stream()?)?.into_matrix(limits, report),
-        Format::Npy => {
-            MatrixSink::fill(request, report, |sink| Npy::open(source.stream()?)?.into_lines(false, limits, sink))
+        Format::Npy if !options.lists_entries() && options.ignore_fields.is_none() => {
+            Npy::open(source.stream()?)?.into_matrix(limits, report)
         }
+        Format::Npy => MatrixSink::fill(request, report, |sink| {
+            if !options.lists_entries() {
+                sink.declare(Layout::Grid);
+            }
+            Npy::open(source.stream()?)?.into_lines(false, limits, sink)
+        }),
         Format::Parquet => MatrixSink::fill(request, report, |sink| parquet::read_lines(source, limits, sink)),
         Format::Json => json::read_matrix(source, request, report),
     };

@@ -49,11 +49,15 @@ impl FillQuery {
     }
 }
 
-/// How to read a table for a model. The codes for a hole are those of its fit, unless others are given.
+/// How to read a table for a model. The codes for a hole and the ignored fields are its fit's, unless given.
 pub(crate) fn fill_reading(fields: Map<String, Value>, model: &Model) -> Result<ReadOptions, Problem> {
     let given: ReadOptions = fields::parse(Value::Object(fields))?;
-    let missing_values = given.missing_values.clone().or_else(|| Provenance::of(model).spec.reading.missing_values);
-    Ok(ReadOptions { missing_values, ..given })
+    let fitted = Provenance::of(model).spec.reading;
+    Ok(ReadOptions {
+        missing_values: given.missing_values.or(fitted.missing_values),
+        ignore_fields: given.ignore_fields.or(fitted.ignore_fields),
+        ..given
+    })
 }
 
 impl Jobs {

@@ -72,6 +72,14 @@ fn ratings_and_matrices_on_one_scale_are_not_tables() {
 }
 
 #[test]
+fn a_wide_table_drops_factors_of_noise() {
+    let units = Array1::from_shape_fn(120, |column| UNITS[column % 8]);
+    let given = with_holes(&((low_rank(24, 120, 2) + 0.7 * draw(24, 120, normal, 3)) * units), 0.2);
+    // It starts with 12.
+    assert!((2..=5).contains(&fit(matrix(&given), json!({})).1.rank));
+}
+
+#[test]
 fn rows_can_be_the_variables() {
     let given = with_holes(&measurements(300), 0.2);
     let ((tall, _), (wide, summary)) = (fit(matrix(&given), json!({})), fit(matrix(&given.t().to_owned()), json!({})));

@@ -63,7 +63,7 @@ impl Document<'_> {
             return as_entries();
         }
         self.place_grid(sheet, &profiles, vocabulary).or_else(|error| {
-            let has_entries = |placed: &Placed| 2 * placed.entries.len() > sheet.rows();
+            let has_entries = |placed: &Placed| 2 * placed.entries.len() >= sheet.rows();
             (self.options.layout != Some(Layout::Grid))
                 .then(as_entries)
                 .and_then(Result::ok)

@@ -1,10 +1,11 @@
 //! A table of measurements: a line for each record, with ids, remarks and categories among its numbers.
 
 use super::names::is_time_name;
-use super::{Profile, is_id_name, is_index_name, names_both_ids};
+use super::{Profile, is_id_name, is_index_name, names_both_ids, simplified};
 
 /// In fewer lines than this, the first ids of a list of entries may all differ by chance.
 const LEAST_UNIQUE: usize = 20;
+const STEP_NAMES: &str = "t step timestep frame period year quarter month week day hour minute second";
 
 /// Whether a table has several measurements on each line, which a list of entries has not.
 pub(super) fn holds_measurements(names: &[String], profiles: &[Profile]) -> bool {
@@ -25,14 +26,17 @@ pub(super) fn holds_measurements(names: &[String], profiles: &[Profile]) -> bool
     }
     let are_ids = [first, second].iter().all(|profile| profile.could_be_ids() && profile.empty == 0);
     let are_categories = 2 * first.distinct * second.distinct <= first.cells;
-    with_holes >= 2 && measurements.len() >= 3 || unlike_ids >= 2 && (!are_ids || are_categories || is_record(first))
+    let are_names =
+        is_record(first) || with_holes > 0 && first.cells >= LEAST_UNIQUE && 10 * first.distinct >= 9 * first.cells;
+    with_holes >= 2 && measurements.len() >= 3 || unlike_ids >= 2 && (!are_ids || are_categories || are_names)
 }
 
 /// Whether a column of numbers names its lines, by its name and by having no number twice.
 pub(super) fn numbers_the_lines(name: &str, profile: &Profile) -> bool {
-    let is_named =
-        is_index_name(name) || name.len() > 1 && names_ids(name) || is_time_name(name) && profile.is_timestamps();
-    is_named && profile.is_unique() && profile.fractions == 0 && profile.cells > 1
+    let is_time = is_time_name(name) || STEP_NAMES.split(' ').any(|step| step == simplified(name));
+    let counts_steps = is_time && (profile.is_timestamps() || profile.ascends && profile.cells >= LEAST_UNIQUE);
+    let is_id = (is_index_name(name) || name.len() > 1 && names_ids(name)) && profile.fractions == 0;
+    (counts_steps || is_id) && profile.is_numeric() && profile.is_unique() && profile.cells > 1
 }
 
 fn names_ids(name: &str) -> bool {

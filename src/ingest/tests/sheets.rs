@@ -19,6 +19,7 @@ fn text_columns_are_labels_categories_or_carried() {
     let hole = |at: usize, every: usize| if at.is_multiple_of(every) { String::new() } else { at.to_string() };
     let site = |at: usize| ["north", "None", "NA"][at % 3];
     let cases = [
+        (lines("week,a,b", |at| format!("{at},{at}.5,{}", hole(at, 4))), "a b", "", ""),
         (lines("site,a,b", |at| format!("{},{at}.5,1.25", site(at))), "a b", "site", ""),
         (
             lines("customer_id,age,score,site", |at| format!("{at},{},{},{}", hole(at, 7), hole(at, 5), site(at))),
@@ -117,6 +118,7 @@ fn a_file_comes_back_with_only_its_holes_changed() {
         .concat()
     };
     assert_eq!(sevens(&npy([1.0, f32::NAN, 3.0, 4.0])).unwrap(), npy([1.0, 7.0, 3.0, 4.0]));
+    assert_eq!(outcome(npy([1.0, 2.0, 3.0, 4.0]), json!({"ignore_fields": [1]})), "0/0=3 1/0=4");
 }
 
 proptest! {

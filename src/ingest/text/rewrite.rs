@@ -5,7 +5,7 @@ use std::borrow::Cow;
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE};
 
 use super::dialect::Sample;
-use super::header::Top;
+use super::header::{MOST_TITLES, Top};
 use super::{Lines, is_blank, is_ornament, with_text};
 use crate::ingest::sheet::{Filling, Patch, Sheet, ragged};
 use crate::ingest::source::Source;
@@ -42,7 +42,12 @@ impl Text {
         limits: &Limits,
     ) -> Result<Sheet<'_>, ReadError> {
         let (sample, mut report) = (Sample::take(&self.text, options)?, DataReport::default());
-        let is_named = sample.lines[0].iter().any(|cell| cell.is_word() && is_name(cell.text().trim()));
+        // A line of `row,column,value` has one name too, but also a number or a hole.
+        let is_header = |line: &Vec<Cell>| {
+            let names = line.iter().filter(|cell| cell.is_word() && is_name(cell.text().trim())).count();
+            names > 1 || names == 1 && line.iter().all(Cell::is_word)
+        };
+        let is_named = sample.lines.iter().take(MOST_TITLES).any(is_header);
         let options = &ReadOptions { header: options.header.or(is_named.then_some(true)), ..options.clone() };
         let Top { names, first, start, width } = Top::find(&sample, options, &mut report);
         let profiles = Profile::of_columns(&sample.lines[first..], width);

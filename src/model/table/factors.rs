@@ -32,8 +32,13 @@ pub(super) fn model(table: FittedTable, ids: [Ids; 2], options: &Options) -> (Mo
         (values.slice(s![..rank]).mapv(|variance| variance.max(NEGLIGIBLE).sqrt()), vectors.slice(s![.., ..rank]));
     let scores = product(standard.view(), &Table::narrowed(&(&vectors / &sizes)));
 
-    let line =
-        |own: Axis, bias: f64, row: &mut [f32]| (row[own.index()], row[own.other().index()]) = (finite(bias), 1.0);
+    let mean = |values: &mut dyn Iterator<Item = f64>| values.sum::<f64>() / numbers.len() as f64;
+    // A variable that was never seen may be any of the others. Its spread is the unit, which keeps products in range.
+    let centre = mean(&mut numbers.iter().map(|number| number.mean));
+    let unit = mean(&mut numbers.iter().map(|number| number.deviation.powi(2) + (number.mean - centre).powi(2))).sqrt();
+    let line = |own: Axis, bias: f64, row: &mut [f32]| {
+        (row[own.index()], row[own.other().index()]) = (finite(bias / unit), 1.0)
+    };
     let records = Table::build(places.len(), BIAS_COLUMNS + rank, |id, row| {
         line(side.other(), 0.0, row);
         row[BIAS_COLUMNS..].iter_mut().zip(scores.row(id)).for_each(|(factor, &score)| *factor = finite(score.into()));
@@ -42,20 +47,17 @@ pub(super) fn model(table: FittedTable, ids: [Ids; 2], options: &Options) -> (Mo
         line(side, numbers[at].mean, row);
         let loadings =
             vectors.row(at).into_iter().zip(&sizes).map(|(loading, size)| loading * size * numbers[at].deviation);
-        row[BIAS_COLUMNS..].iter_mut().zip(loadings).for_each(|(factor, loading)| *factor = finite(loading));
+        row[BIAS_COLUMNS..].iter_mut().zip(loadings).for_each(|(factor, loading)| *factor = finite(loading / unit));
     });
-    let mean = |values: &mut dyn Iterator<Item = f64>| values.sum::<f64>() / numbers.len() as f64;
     let strength = |factor: usize| {
         mean(&mut variables.view().column(BIAS_COLUMNS + factor).iter().map(|&v| f64::from(v).powi(2))).sqrt()
     };
-    let strengths = (0..rank).map(strength).collect();
+    let strengths = (0..rank).map(|factor| unit * strength(factor)).collect();
 
-    // A variable that was never seen may be any of the others. One that was has the noise of its average cell.
-    let centre = mean(&mut numbers.iter().map(|number| number.mean));
-    let noise = mean(&mut numbers.iter().map(|number| number.deviation.powi(2) + (number.mean - centre).powi(2)));
+    // A variable has the noise of its average cell.
     let typical = |at: usize| {
         let squares: f64 = table.completion.std.column(at).iter().map(|&std| f64::from(std).powi(2)).sum();
-        finite(squares / table.records.nrows() as f64 / noise).max(f32::MIN_POSITIVE)
+        finite(squares / table.records.nrows() as f64 / (unit * unit)).max(f32::MIN_POSITIVE)
     };
     let scales = [vec![1.0; places.len()], (0..numbers.len()).map(typical).collect()];
     let beliefs = |own: Axis, ids: Ids, mean: Table| {
@@ -69,7 +71,11 @@ pub(super) fn model(table: FittedTable, ids: [Ids; 2], options: &Options) -> (Mo
         LearnedPrior { prior: options.u_prior.clone(), variance: vec![1.0; BIAS_COLUMNS + rank], is_structured: false };
     let header = Header {
         family: FamilyConstants::Table,
-        link: Link { units: Units { offset: 0.0, scale: 1.0, range: None }, noise, channel: options.channel.clone() },
+        link: Link {
+            units: Units { offset: 0.0, scale: unit, range: None },
+            noise: 1.0,
+            channel: options.channel.clone(),
+        },
         caution: Caution { tolerated: 0.0, cost: 0.0 },
         priors: [prior.clone(), prior],
     };
@@ -95,7 +101,7 @@ impl Model {
         for factor in BIAS_COLUMNS..beliefs.columns() {
             let (mut crossed, mut squares) = (0.0, NEGLIGIBLE);
             for (at, number) in table.imputer.schema.numbers.iter().enumerate().filter(|(_, number)| number.varies()) {
-                let loading = f64::from(self.columns.mean.row(at)[factor]) / number.deviation;
+                let loading = self.header.link.units.restore(self.columns.mean.row(at)[factor]) / number.deviation;
                 crossed += loading * (f64::from(expected[at]) - number.mean) / number.deviation;
                 squares += loading * loading;
             }

@@ -44,6 +44,8 @@ pub(super) struct Learner {
     pub analyser: Analyser,
     /// The prior precision of each column of the loadings.
     pub relevance: Array1<f64>,
+    /// Each factor's posterior variance of an average loading, over an average noise.
+    pub loading_variance: Array1<f64>,
     deviance: f64,
 }
 
@@ -112,13 +114,23 @@ impl Learner {
         loadings.slice_mut(s![.., ..rank]).assign(&weights);
         let noise = squares.sum_axis(Axis(1)).mapv(|explained| (1.0 - explained).max(1.0 - FIRST_SHARE));
         let relevance = relevance(squares.sum_axis(Axis(0)).into_iter().map(|sum| sum / variables as f64));
-        Self { analyser: Analyser { loadings, noise }, relevance, deviance: f64::INFINITY }
+        Self {
+            analyser: Analyser { loadings, noise },
+            relevance,
+            loading_variance: Array1::zeros(rank),
+            deviance: f64::INFINITY,
+        }
     }
 
     /// A model in which no variable says anything about another.
     pub fn unrelated(variables: usize) -> Self {
         let analyser = Analyser { loadings: Array2::zeros((variables, 2)), noise: Array1::ones(variables) };
-        Self { analyser, relevance: relevance([0.0].into_iter()), deviance: f64::INFINITY }
+        Self {
+            analyser,
+            relevance: relevance([0.0].into_iter()),
+            loading_variance: Array1::zeros(1),
+            deviance: f64::INFINITY,
+        }
     }
 
     /// Gives the change that the sweep before made, and the change below which the fit has settled.
@@ -143,13 +155,16 @@ impl Learner {
         let root = Spectrum::of(&factor_moments.slice(s![..rank, ..rank]).to_owned()).power(0.5);
         let weights = loadings.slice(s![.., ..rank]).dot(&root);
         let spread = root.dot(&covariance.slice(s![..rank, ..rank])).dot(&root);
-        let Spectrum { values, vectors } = Spectrum::of(&(weights.t().dot(&weights) / variables + spread));
+        let Spectrum { values, vectors } = Spectrum::of(&(weights.t().dot(&weights) / variables + &spread));
         let weights = weights.dot(&vectors);
         let is_alive = |&at: &usize| weights.column(at).dot(&weights.column(at)) > FADED * variables * values[at];
         let kept: Vec<usize> = (0..rank).filter(|at| *at == 0 || is_alive(at)).collect();
         let loadings = ndarray::concatenate![Axis(1), weights.select(Axis(1), &kept), loadings.slice(s![.., rank..])];
         if loadings.iter().chain(&noise).all(|number| number.is_finite()) {
             self.relevance = relevance(kept.iter().map(|&at| values[at]));
+            let variance =
+                |&at: &usize| vectors.column(at).dot(&spread.dot(&vectors.column(at))) * variables / noise.sum();
+            self.loading_variance = kept.iter().map(variance).collect();
             let loadings = loadings.as_standard_layout().into_owned();
             self.analyser = Analyser { loadings, noise: noise.mapv(|noise| noise.max(LEAST_NOISE)) };
         }

@@ -162,8 +162,15 @@ impl Moments {
 /// Gives the deviance before the sweep. `counts` are those of each variable's values.
 pub(super) fn sweep(learner: &mut Learner, table: ArrayView2<f32>, counts: &Array1<f64>) -> f64 {
     let (analyser, records) = (&learner.analyser, table.nrows());
-    let moments = RecordSolver::new(&analyser.loadings)
-        .moments(records, |block| Evidence::of(analyser, table.slice(s![block, ..])));
+    // With few records for its variables, a table keeps factors of mere noise unless they pay for their loadings'
+    // uncertainty. A narrow table does better without that term.
+    let is_wide = table.ncols() >= records;
+    let penalty = &learner.loading_variance * if is_wide { counts.sum() / records as f64 } else { 0.0 };
+    let moments = RecordSolver::new(&analyser.loadings).moments(records, |block| {
+        let mut evidence = Evidence::of(analyser, table.slice(s![block, ..]));
+        evidence.prior[1] += &penalty;
+        evidence
+    });
     let deviance = moments.deviance + counts.dot(&analyser.noise.mapv(f64::ln));
     let (loadings, residuals, covariance) = moments.regress(&learner.relevance);
     let (rank, mut factor_moments) = (analyser.rank(), Array2::zeros((analyser.rank(), analyser.rank())));

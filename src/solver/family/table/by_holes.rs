@@ -158,7 +158,11 @@ mod tests {
     fn both_sweeps_see_the_same_model() {
         let mut table =
             normal_table(40, 3, 1).view().dot(&normal_table(3, 7, 2).view()) + normal_table(40, 7, 3).view();
-        table.iter_mut().zip(0..).filter(|(_, at)| mix(4, *at) % 3 == 0).for_each(|(value, _)| *value = f32::NAN);
+        table
+            .iter_mut()
+            .zip(0..)
+            .filter(|(_, at)| mix(4, *at).is_multiple_of(3))
+            .for_each(|(value, _)| *value = f32::NAN);
         let (table, mut learner) = (table.view(), Learner::new(table.view(), None, 0));
         learner.sweep(table);
         let (ours, theirs) = (estimate(&learner.analyser, table), by_factors::estimate(&learner.analyser, table));
