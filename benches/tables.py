@@ -27,7 +27,7 @@ from sklearn.impute import IterativeImputer, KNNImputer
 from threadpoolctl import threadpool_limits
 
 # KNNImputer compares every pair of rows.
-MOST_KNN_ROWS = 25_000
+MOST_KNN_ROWS = 10_000
 
 
 def generated(rows: int, columns: int, rank: int = 10) -> Any:
@@ -87,7 +87,7 @@ def main() -> None:
 
     methods: dict[str, Callable[[Any], Any]] = {
         "bigvamp": lambda given: bigvamp(given, flags, arguments.threads),
-        "IterativeImputer": standardised(IterativeImputer(random_state=0)),
+        "IterativeImputer": IterativeImputer(random_state=0).fit_transform,
         "column means": lambda given: np.where(hidden, np.nanmean(given, 0), given),
     }
     if len(table) <= MOST_KNN_ROWS:
