@@ -43,7 +43,11 @@ const MODEL: [Flag; 17] = [
 
 const READING: [Flag; 19] = [
     ("format", "FORMAT", "csv, json, npy, npz, mtx or parquet"),
-    ("layout", "LAYOUT", "What a line is: triples (an entry), grid (a row) or edges (an edge of a graph)"),
+    (
+        "layout",
+        "LAYOUT",
+        "triples, grid, edges, lists (a user and their items), blocks (one for each item), libfm or libsvm",
+    ),
     ("header", "BOOL", "Whether the first line names the columns"),
     ("row_labels", "BOOL", "Whether a grid's first column names its rows"),
     ("skip_lines", "N", "The number of lines above the table"),
@@ -54,7 +58,7 @@ const READING: [Flag; 19] = [
     ("column_field", "FIELD", "The field with the column ids"),
     ("value_field", "FIELD", "The field with the values"),
     ("weight_field", "FIELD", "The field with each entry's weight"),
-    ("time_field", "FIELD", "For recommendation: the field with each line's time"),
+    ("time_field", "FIELD", "The field with each line's time: for recommendation, or to find the last of repeats"),
     ("event_field", "FIELD", "For recommendation: the field with each line's kind of event"),
     ("ignore_fields", "FIELDS", "Columns to leave out, such as notes,batch"),
     ("missing_values", "VALUES", "Values that mean \"not observed\", such as 0 or 99,-1"),

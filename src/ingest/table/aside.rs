@@ -30,9 +30,9 @@ pub(super) fn is_aside(at: usize, names: Option<&[String]>, profiles: &[Profile]
 
 /// Whether a field has a log's kinds or times, beside two others that can be its ids.
 pub(super) fn describes_events(at: usize, profiles: &[Profile]) -> bool {
-    let is_id = |other: &&Profile| !has_usual_kinds(other) && !other.is_times() && !is_recent(other);
+    let is_id = |other: &&Profile| !other.has_usual_kinds() && !other.is_times() && !is_recent(other);
     let (profile, second_id) = (&profiles[at], others(at, profiles).filter(is_id).nth(1));
-    if has_usual_kinds(profile) {
+    if profile.has_usual_kinds() {
         return second_id.is_some_and(Profile::could_be_ids);
     }
     let is_unusual = has_few_words(profile) || is_recent(profile) && 2 * profile.distinct > profile.cells;
@@ -43,16 +43,12 @@ fn others(at: usize, profiles: &[Profile]) -> impl Iterator<Item = &Profile> {
     profiles[..at].iter().chain(&profiles[at + 1..]).filter(|profile| !profile.is_empty())
 }
 
-fn has_usual_kinds(profile: &Profile) -> bool {
-    2 * profile.usual_kinds > profile.cells
-}
-
 /// A few words that take turns. The first lines of a sorted file have few users too, but each in one run.
 fn has_few_words(profile: &Profile) -> bool {
     profile.is_text() && profile.distinct <= MOST_UNUSUAL_KINDS && profile.changes >= 10 * profile.distinct
 }
 
-/// Whether all numbers are Unix times of our years, in seconds or a thousandth of the unit before.
+/// Whether all numbers are Unix times of our years, in seconds or in milli-, micro- or nanoseconds.
 fn is_recent(profile: &Profile) -> bool {
     let fits = |unit: f64| [profile.least, profile.greatest].iter().all(|end| RECENT_SECONDS.contains(&(end / unit)));
     profile.is_numeric() && [1.0, 1e3, 1e6, 1e9].into_iter().any(fits)

@@ -122,9 +122,10 @@ impl Cell<'_> {
     pub fn id(&self) -> Result<Cow<'_, str>, ReadError> {
         match self {
             _ if self.is_empty() => Err(ReadError::Invalid("an id is empty; fill it in or remove the line".into())),
-            Self::Nested(_) => {
-                Err(ReadError::Invalid("a list or an object is no id; use a string or an integer".into()))
-            }
+            Self::Nested(_) => Err(ReadError::Invalid(
+                "a list or an object is no id; use a string or an integer, and give each item of a list its own line"
+                    .into(),
+            )),
             Self::Real(number) if number.fract() == 0.0 && number.abs() < EXACT_INTEGERS => {
                 Ok((*number as i64).to_string().into())
             }

@@ -82,11 +82,15 @@ impl<'a> Fields<'a> {
         self.spare().any(|at| self.profiles[at].could_be_values())
     }
 
-    /// A field like `order_id`, unless it has so few levels that it may be a rating's code.
+    /// A field like `order_id`, unless it has so few levels that it may be a rating's code. A log without a header
+    /// needs no value beside its kinds of event, so there the looks of a field are enough.
     fn is_identifier(&self, at: usize) -> bool {
         let profile = &self.profiles[at];
         let is_varied = profile.has_many_levels() || profile.distinct > profile.numbers.saturating_sub(1).max(1);
-        self.name(at).is_some_and(is_identifier_name) && profile.fractions == 0 && is_varied
+        match self.names {
+            Some(_) => self.name(at).is_some_and(is_identifier_name) && profile.fractions == 0 && is_varied,
+            None => profile.resembles_ids() && self.profiles.iter().any(Profile::has_usual_kinds),
+        }
     }
 
     fn is_remark(&self, at: usize) -> bool {
@@ -172,7 +176,7 @@ impl<'a> Fields<'a> {
     /// A few values under a name like `event_type`, or else words like `view` and `purchase`.
     pub fn take_kinds(&mut self) -> Option<usize> {
         self.take_first(|name, profile| profile.could_be_kinds() && name.is_some_and(is_event_name))
-            .or_else(|| self.take_first(|_, profile| 2 * profile.usual_kinds > profile.cells))
+            .or_else(|| self.take_first(|_, profile| profile.has_usual_kinds()))
     }
 
     fn find_first(&self, suits: impl Fn(Option<&str>, &Profile) -> bool) -> Option<usize> {
@@ -188,8 +192,8 @@ impl<'a> Fields<'a> {
         (0..self.taken.len()).filter(|&at| !self.taken[at]).map(|at| self.label(at))
     }
 
-    /// The first field that is left. Fractions, remarks and events are taken only where nothing else is, and the number of an
-    /// invoice only where no field has a name of the `likelier` list.
+    /// The first field that is left. Fractions, remarks and events are taken only where nothing else is, and the
+    /// number of an invoice only where no field has a name of the `likelier` list.
     pub fn take_ids(&mut self, likelier: &str) -> Option<usize> {
         let filled = || self.spare().filter(|&at| !self.profiles[at].is_empty());
         let is_usual =

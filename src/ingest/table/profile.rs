@@ -106,6 +106,10 @@ impl Profile {
         self.is_text() && self.times == self.words
     }
 
+    pub fn has_usual_kinds(&self) -> bool {
+        2 * self.usual_kinds > self.cells
+    }
+
     pub fn is_amounts(&self) -> bool {
         2 * self.amounts > self.words + self.numbers
     }

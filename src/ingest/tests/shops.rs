@@ -38,6 +38,7 @@ fn kinds_and_times_in_a_log_without_a_header_are_not_ids() {
     for text in [
         lines("", |at, user, item| format!("{},{user},{item},2024-03-01T10:00:00Z", usual[at % 3])),
         lines("", |at, user, item| format!("{user},{},{item}", usual[at % 3])),
+        lines("", |at, user, item| format!("{user},{item},{},{},1511544070", 9 * item, usual[at % 3])),
         lines("", |at, user, item| format!("{},{user},{item}", unusual[at % 2])),
         lines("", |at, user, item| format!("{},{user},{},{item},", 1_600_000_000_000 + 977 * at, usual[at % 3])),
         lines("", |at, user, item| format!("2024-03-01 10:00:{:02},{user},{item}", at % 60)),

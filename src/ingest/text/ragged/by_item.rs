@@ -39,7 +39,7 @@ impl ByItem {
         let mut others = profiles[1..].iter().filter(|profile| !is_time(profile));
         let first = others.next();
         let is_scale = first.is_some_and(|first| entries.len() > 2 * first.distinct && !first.has_many_levels());
-        let lacks_items = first.is_none_or(|first| is_value(first) || 2 * first.usual_kinds > first.cells)
+        let lacks_items = first.is_none_or(|first| is_value(first) || first.has_usual_kinds())
             && (is_scale || !others.any(Profile::is_numeric))
             && !header.is_some_and(|header| header[1..].iter().any(|name| is_id_name(text_of(name))));
         if options.layout.is_none() && !(has_heads && lacks_items) {
