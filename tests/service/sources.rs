@@ -6,7 +6,7 @@ use std::path::Path;
 
 use reqwest::blocking::RequestBuilder;
 use reqwest::blocking::multipart::Form;
-use serde_json::json;
+use serde_json::{Value, json};
 use tempfile::TempDir;
 
 use crate::harness::*;
@@ -76,6 +76,22 @@ fn a_file_or_a_folder_is_fetched_however_the_job_is_sent() {
 }
 
 #[test]
+fn the_command_line_takes_a_folder_or_a_url_with_or_without_a_server() {
+    let root = folders();
+    let service = Service::start(&["--allow-source", &url(root.path(), "allowed")]);
+    let (store, source) = (Store::sqlite(), url(root.path(), "allowed/ratings"));
+    for data in [&source, source.trim_start_matches("file://")] {
+        for place in [&[][..], &["--server", &service.url]] {
+            let printed = store.run(&[&["fit", data, "--no-files", "--json", "--quiet"], place].concat());
+            let job = serde_json::Deserializer::from_str(&printed).into_iter::<Value>().next().unwrap().unwrap();
+            assert_eq!(job["data"]["entries"], 5, "{data} {place:?}");
+            assert_eq!(job["data"]["source"] == data, data == source && !place.is_empty());
+        }
+    }
+    assert!(store.refusal(&["fit", &url(root.path(), "absent"), "--no-files"]).contains("cannot read file://"));
+}
+
+#[test]
 fn a_repeat_fetches_nothing() {
     let root = folders();
     let service = Service::start(&["--allow-source", &url(root.path(), "allowed")]);
@@ -141,6 +157,7 @@ fn objects_are_fetched_from_s3() {
     for (path, entries) in [("allowed", 5), ("allowed/day=1/", 5), ("allowed/day=1/part-1.csv.gz", 2)] {
         assert_eq!(body(at(path))["data"]["entries"], entries, "{path}");
     }
+    assert!(store.run(&["fit", &format!("s3://{prefix}/allowed"), "--no-files"]).contains("5 entries"));
     assert_refused(at("allowed/day=2"), 422, "invalid_option", "no file or folder");
     assert_refused(at("allowed/../other"), 422, "invalid_option", "not under a prefix");
 }

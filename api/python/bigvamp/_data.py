@@ -4,9 +4,11 @@ import os
 import shutil
 import sys
 import tempfile
+import zipfile
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import IO, Any, TypeAlias
 
 import numpy as np
@@ -50,13 +52,16 @@ class Upload:
 @contextmanager
 def prepared(data: Data, options: Mapping[str, Any], *, is_features: bool = False) -> Iterator[Upload]:
     """A copy has no name, so none is left behind however the interpreter ends."""
-    if isinstance(data, str | os.PathLike):
+    is_path = isinstance(data, str | os.PathLike)
+    if is_path and not os.path.isdir(data):
         with open(data, "rb") as given:
             yield Upload(given)
         return
     with tempfile.TemporaryFile() as file:
         upload = Upload(file)
-        if _frames.is_table(data):
+        if is_path:
+            _write_folder(Path(data), file)
+        elif _frames.is_table(data):
             _write_frame(data, upload, options, is_features)
         elif hasattr(data, "read"):
             shutil.copyfileobj(data, file)
@@ -64,6 +69,13 @@ def prepared(data: Data, options: Mapping[str, Any], *, is_features: bool = Fals
             _write_matrix(data, file)
             upload.grid_types = (_ids.INTEGER, _ids.INTEGER)
         yield upload
+
+
+def _write_folder(folder: Path, file: IO[bytes]) -> None:
+    """The service knows which of the files are a table's parts."""
+    with zipfile.ZipFile(file, "w", strict_timestamps=False) as archive:
+        for part in filter(Path.is_file, folder.rglob("*")):
+            archive.write(part, part.relative_to(folder))
 
 
 def _write_matrix(data: Any, file: IO[bytes]) -> None:

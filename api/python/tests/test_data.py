@@ -82,6 +82,11 @@ def test_an_index_counts_only_where_it_means_something(ratings):
         assert model.predict(1007, 3).known.all()
 
 
+def test_a_folder_of_parts_is_one_table(ratings, tmp_path):
+    ratings.assign(day=ratings.index % 3).to_parquet(tmp_path, partition_cols=["day"])
+    assert bigvamp.fit(tmp_path).data["entries"] == len(ratings)
+
+
 def test_what_is_no_data_is_named():
     with pytest.raises(FileNotFoundError):
         bigvamp.fit("absent.csv")

@@ -21,9 +21,9 @@ use tempfile::NamedTempFile;
 use tokio::signal::unix::{SignalKind, signal};
 
 use super::failure::{Exit, Failure};
-use super::input::seekable;
+use super::input;
 use crate::ingest::Sources;
-use crate::jobs::WEBHOOK_OPTION;
+use crate::jobs::{SOURCE_OPTION, WEBHOOK_OPTION};
 
 const AFTER_HELP: &str = "\
 Examples:
@@ -48,7 +48,7 @@ Exit codes:
 #[derive(Debug, clap::Args)]
 #[command(after_help = AFTER_HELP)]
 pub(super) struct Arguments {
-    /// The data: CSV or other delimited text, JSON, .npy, .npz, Matrix Market or Parquet; `-` is standard input
+    /// The data: CSV or other delimited text, JSON, .npy, .npz, Matrix Market or Parquet, as a file, a folder of parts or an s3:// URL; `-` is standard input
     file: PathBuf,
     /// The folder for the model, its factors and its ids [default: FILE's name with `-model`, in the current folder]
     #[arg(long, short, env = "BIGVAMP_OUT", hide_env = true, value_name = "DIR")]
@@ -129,6 +129,7 @@ async fn fit(args: &Arguments) -> Result<Value, Failure> {
     let mut interrupts = Interrupts::listen()?;
     let mut fields = args.job.fields()?;
     fields.extend(args.webhook_url.as_deref().map(|url| (WEBHOOK_OPTION.into(), url.into())));
+    fields.extend(args.source().map(|url| (SOURCE_OPTION.into(), url.into())));
     let mut copies = Vec::new();
     let sources = interrupts.unless_canceled(args.sources(&mut copies)).await?;
     let folder = (!args.no_files).then(|| Folder::prepare(args.out_folder(), args.out_format, &sources)).transpose()?;
@@ -147,8 +148,18 @@ async fn fit(args: &Arguments) -> Result<Value, Failure> {
 }
 
 impl Arguments {
+    /// The data's URL, if a server is to fetch it.
+    fn source(&self) -> Option<&str> {
+        input::as_url(&self.file).filter(|_| self.server.is_some())
+    }
+
     async fn sources(&self, copies: &mut Vec<NamedTempFile>) -> Result<Sources, Failure> {
-        let mut sources = Sources::new(seekable(&self.file, copies).await?);
+        let mut open = async |path| match self.server {
+            Some(_) => input::sendable(path, copies).await,
+            None => input::seekable(path, copies).await,
+        };
+        let mut sources =
+            Sources::new(if self.source().is_some() { self.file.clone() } else { open(&self.file).await? });
         for (given, source) in [
             (&self.validation, &mut sources.validation),
             (&self.truth, &mut sources.truth),
@@ -156,7 +167,7 @@ impl Arguments {
             (&self.column_features, &mut sources.column_features),
         ] {
             if let Some(path) = given {
-                *source = Some(seekable(path, copies).await?);
+                *source = Some(open(path).await?);
             }
         }
         Ok(sources)

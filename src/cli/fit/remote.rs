@@ -16,6 +16,7 @@ use super::output::{Artifact, Folder};
 use super::{Exit, Failure, Interrupts, Meter};
 use crate::cli::saved::MODEL_FILE;
 use crate::ingest::Sources;
+use crate::jobs::SOURCE_OPTION;
 
 /// How long a job is waited for while its server is away. The job itself outlives a restart.
 const PATIENCE: Duration = Duration::from_secs(60);
@@ -75,9 +76,10 @@ impl<'a> Server<'a> {
     }
 
     async fn submit(&self, sources: &Sources, fields: Map<String, Value>) -> Result<Value, Failure> {
+        let is_fetched = fields.contains_key(SOURCE_OPTION);
         let mut form = Form::new().text("spec", Value::Object(fields).to_string());
         let mut bytes = 0;
-        for (name, path) in sources.parts() {
+        for (name, path) in sources.parts().filter(|&(name, _)| !(is_fetched && name == "data")) {
             let (part, length) = self.part(path).await.map_err(|error| Failure::file("read", path, &error))?;
             (form, bytes) = (form.part(name, part.file_name(name)), bytes + length);
         }
