@@ -75,7 +75,7 @@ pub(super) fn with_query(query: Option<String>) -> Result<Upload, Problem> {
 
 /// Adds the files and options of a body, which is a form or the data itself.
 pub(super) async fn receive(
-    mut body: Incoming,
+    body: Incoming,
     headers: &HeaderMap,
     upload: &mut Upload,
     app: &App,
@@ -84,11 +84,7 @@ pub(super) async fn receive(
     if let Some(boundary) = content_type.and_then(|content_type| multer::parse_boundary(content_type).ok()) {
         return receive_form(body, boundary, upload, app).await;
     }
-    let mut file = create(Part::Data, upload, app)?;
-    while let Some(chunk) = body.next().await? {
-        file.write_all(&chunk).await?;
-    }
-    Ok(file.flush().await?)
+    body.save(upload.create(Part::Data, &app.jobs)?).await
 }
 
 fn idempotency_key(headers: &HeaderMap) -> Result<Option<String>, Problem> {
