@@ -7,12 +7,15 @@
 
 A file has a header. Its first two columns are the user and the item; `rating` and `timestamp` count if they are there.
 Each peer shows the best of a few settings on the test set, which flatters it. bigvamp gets no option but its task.
+Its lists come as JSON over HTTP, and the peers' stay in memory.
 """
 
 import argparse
 import os
 import tempfile
+import time
 from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -26,8 +29,8 @@ BATCH = 1000
 # EASE inverts a dense matrix of items by items.
 MOST_EASE_ITEMS = 15_000
 
-Scorer = Callable[[Any], Any]
-"""From some users to their scores for every item."""
+Lister = Callable[[Any, int], list[list[int]]]
+"""From some users and a length to the best items that each has not met."""
 
 
 class Run(NamedTuple):
@@ -35,31 +38,37 @@ class Run(NamedTuple):
     recall: float
     coverage: float
     fit_seconds: float
+    list_seconds: float
 
 
-def popularity(matrix: Any, _threads: int) -> Iterator[tuple[float, Scorer]]:
+def popularity(matrix: Any, _threads: int) -> Iterator[tuple[float, Lister]]:
     counts = matrix.getnnz(0).astype("f4")
-    yield 0, lambda users: np.tile(counts, (len(users), 1))
+    yield 0, partial(best_unseen, lambda users: np.tile(counts, (len(users), 1)), matrix)
 
 
-def als(matrix: Any, threads: int) -> Iterator[tuple[float, Scorer]]:
+def als(matrix: Any, threads: int) -> Iterator[tuple[float, Lister]]:
     from implicit.als import AlternatingLeastSquares
 
-    def fit(alpha: float) -> tuple[float, Scorer]:
+    def fit(alpha: float) -> tuple[float, Lister]:
         with threadpool_limits(1, "blas"):
             model = AlternatingLeastSquares(
                 64, 60, alpha, num_threads=threads, random_state=0
             )
             seconds = timed(lambda: model.fit(matrix, show_progress=False))
-        return seconds, lambda users: model.user_factors[users] @ model.item_factors.T
+
+        def lists(users: Any, n: int) -> list[list[int]]:
+            with threadpool_limits(1, "blas"):
+                return list(model.recommend(users, matrix[users], N=n)[0].tolist())
+
+        return seconds, lists
 
     yield from map(fit, (3, 10, 30))
 
 
-def ease(matrix: Any, threads: int) -> Iterator[tuple[float, Scorer]]:
+def ease(matrix: Any, threads: int) -> Iterator[tuple[float, Lister]]:
     """Steck's linear model of each item from the others, in closed form."""
 
-    def fit(ridge: float) -> tuple[float, Scorer]:
+    def fit(ridge: float) -> tuple[float, Lister]:
         weights = np.empty((matrix.shape[1],) * 2, "f4")
 
         def solve() -> None:
@@ -70,7 +79,7 @@ def ease(matrix: Any, threads: int) -> Iterator[tuple[float, Scorer]]:
             np.fill_diagonal(weights, 0)
 
         with threadpool_limits(threads):
-            return timed(solve), lambda users: matrix[users] @ weights
+            return timed(solve), partial(best_unseen, lambda users: matrix[users] @ weights, matrix)
 
     if matrix.shape[1] <= MOST_EASE_ITEMS:
         yield from map(fit, (50, 200, 800))
@@ -79,7 +88,8 @@ def ease(matrix: Any, threads: int) -> Iterator[tuple[float, Scorer]]:
 PEERS = {"Most popular": popularity, "implicit, rank 64": als, "EASE": ease}
 
 
-def best_unseen(score: Scorer, matrix: Any, users: Any, n: int) -> list[list[int]]:
+def best_unseen(score: Callable[[Any], Any], matrix: Any, users: Any, n: int) -> list[list[int]]:
+    """`score` gives some users' scores for every item."""
     lists = []
     for batch in np.array_split(users, len(users) // BATCH + 1):
         scores = np.where(matrix[batch].toarray() > 0, -np.inf, score(batch))
@@ -89,19 +99,19 @@ def best_unseen(score: Scorer, matrix: Any, users: Any, n: int) -> list[list[int
     return lists
 
 
-def ours(
-    train: pd.DataFrame, users: Any, n: int, threads: int
-) -> tuple[list[list[int]], float]:
-    with tempfile.TemporaryDirectory() as folder, serve(threads) as service:
-        train.to_csv(file := Path(folder) / "train.csv", index=False)
-        job, _ = service.fit(file, "task=recommendation")
+def ours(train: pd.DataFrame, task: str, threads: int) -> Iterator[tuple[float, Lister]]:
+    def lists(users: Any, n: int) -> list[list[int]]:
         route = f"/v1/models/{job['id']}/recommend"
-        lists = [
+        return [
             [int(item["item"]) for item in answer["items"]]
             for batch in np.array_split(users, len(users) // BATCH + 1)
             for answer in service.ask(route, users=batch.tolist(), n=n)["lists"]
         ]
-    return lists, job["result"]["fit_seconds"]
+
+    with tempfile.TemporaryDirectory() as folder, serve(threads) as service:
+        train.to_csv(file := Path(folder) / "train.csv", index=False)
+        job, _ = service.fit(file, f"task={task}")
+        yield job["result"]["fit_seconds"], lists
 
 
 def generated() -> pd.DataFrame:
@@ -151,29 +161,25 @@ def main() -> None:
     users, sizes = wanted.index.to_numpy(), wanted.map(len).to_numpy()
     matrix = csr_matrix((np.ones(len(train), "f4"), (train.user, train.item))).sign()
 
-    def judge(lists: list[list[int]], seconds: float) -> Run:
+    def judge(fit_seconds: float, lister: Lister) -> Run:
+        began, lists = time.perf_counter(), lister(users, n)
+        seconds = fit_seconds, time.perf_counter() - began
         hits = np.zeros((len(lists), n))
         for row, items, own in zip(hits, lists, wanted, strict=True):
             row[: len(items)] = [item in own for item in items]
         ndcg = hits @ gains / gains.cumsum()[np.minimum(sizes, n) - 1]
         coverage = len(set().union(*lists)) / matrix.shape[1]
-        return Run(ndcg.mean(), (hits.sum(1) / sizes).mean(), coverage, seconds)
+        return Run(ndcg.mean(), (hits.sum(1) / sizes).mean(), coverage, *seconds)
 
-    runs = {"bigvamp": [judge(*ours(train, users, n, threads))]}
-    for name, fits in PEERS.items():
-        runs[name] = [
-            judge(best_unseen(score, matrix, users, n), seconds)
-            for seconds, score in fits(matrix, threads)
-        ]
-    print(f"| | NDCG@{n} | Recall@{n} | Coverage | Fit, s |\n|---|---|---|---|---|")
-    for name, tried in runs.items():
-        if not tried:
-            print(f"| {name} | too many items | | | |")
+    methods = {f"bigvamp, `{task}`": ours(train, task, threads) for task in ("recommendation", "implicit")}
+    methods |= {name: fits(matrix, threads) for name, fits in PEERS.items()}
+    print(f"| | NDCG@{n} | Recall@{n} | Coverage | Fit, s | {len(users):,} lists, s |\n|---|---|---|---|---|---|")
+    for name, fits in methods.items():
+        if not (tried := [judge(*fit) for fit in fits]):
+            print(f"| {name} | too many items | | | | |")
             continue
-        ndcg, recall, coverage, seconds = max(tried)
-        print(
-            f"| {name} | {ndcg:.4f} | {recall:.4f} | {coverage:.2f} | {seconds:.2f} |"
-        )
+        ndcg, recall, coverage, fit, lists = max(tried)
+        print(f"| {name} | {ndcg:.4f} | {recall:.4f} | {coverage:.2f} | {fit:.2f} | {lists:.2f} |")
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""How a fit grows with its entries and threads, and what a dense fit costs. All jobs go through HTTP.
+"""How a fit grows with its entries and threads, and what a dense fit and `extends` cost. All jobs go through HTTP.
 
 python benches/scale.py            # up to 10 million entries
 python benches/scale.py --huge     # and 100 million: a 1.5 GB file, which takes minutes to write
@@ -57,12 +57,28 @@ def dense(file: Path) -> None:
     )
 
 
+def extension(file: Path, task: str) -> None:
+    header, *lines = file.read_text().splitlines(keepends=True)
+    old, new = file.with_name("old.csv"), file.with_name("new.csv")
+    border = len(lines) * 99 // 100
+    old.write_text("".join([header, *lines[:border]]))
+    new.write_text("".join([header, *lines[border:]]))
+    with serve(2) as service:
+        earlier = service.fit(old, f"task={task}")[0]["id"]
+        requests = [(file, f"task={task}"), (new, f"extends={earlier}")]
+        runs = [[service.fit(*request)[0]["result"]["fit_seconds"] for request in requests] for _ in range(3)]
+    whole, extended = np.median(runs, 0)
+    print(f"{task}, `extends` with 1 % new entries: {extended / whole:.2f} of a whole fit")
+
+
 def main() -> None:
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         dense(folder / "dense.npy")
         small = write_generated(folder / "small.csv", 10**4, 2000, 10**6)
         _, small_sweep, _ = measure(small, 2, runs=5)
+        for task in ("completion", "implicit", "recommendation"):
+            extension(small, task)
         large = write_generated(folder / "large.csv", 10**5, 20_000, 10**7)
         (two, large_sweep, _), (one, _, _) = (
             measure(large, 2, runs=3),
