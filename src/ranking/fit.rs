@@ -141,7 +141,7 @@ impl Rounds<'_> {
 }
 
 fn sum_up(predictor: &mut Factorization, quality: Option<Quality>, iterations: u32, is_warm: bool) {
-    let summary = &mut predictor.solution.summary;
+    let (has_ratings, summary) = (predictor.family.has_biases(), &mut predictor.solution.summary);
     summary.iterations = iterations;
     let Some(Quality { ndcg, recall, coverage, popular_ndcg }) = quality else {
         let (entries, blend) = if is_warm { ("new entries", "earlier model's") } else { ("entries", "usual one") };
@@ -151,10 +151,12 @@ fn sum_up(predictor: &mut Factorization, quality: Option<Quality>, iterations: u
         ));
     };
     (summary.ndcg, summary.recall, summary.coverage) = (Some(ndcg), Some(recall), Some(coverage));
+    summary.rmse_baseline = summary.baseline.take().filter(|_| has_ratings);
     if !summary.baseline.insert(Baseline::popularity(popular_ndcg)).is_beaten(summary.rmse.powi(2), Some(ndcg)) {
         summary.warnings.push(format!(
-            "The lists are no better than their baseline, beyond chance: NDCG@10 is {ndcg:.3}, and `popularity` has {popular_ndcg:.3}. \
-             Check in `data.fields` that the right columns were read. Otherwise the entries show no tastes yet."
+            "The lists are no better than their baseline, beyond chance: NDCG@10 is {ndcg:.3}, and `popularity` has \
+             {popular_ndcg:.3}. Check in `data.fields` that the right columns were read. Otherwise the entries show no \
+             tastes yet."
         ));
     }
 }

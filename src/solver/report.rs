@@ -108,6 +108,9 @@ pub struct Summary {
     /// A trivial guess, scored on the same entries. Only results of earlier releases lack it.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub baseline: Option<Baseline>,
+    /// For `recommendation` from ratings, where `baseline` is that of the lists: the one for `rmse`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub rmse_baseline: Option<Baseline>,
     /// All the time from parsed entries to the finished model.
     pub fit_seconds: f64,
     /// The root mean square that each factor adds to an entry, in the order of the factors.

@@ -87,6 +87,7 @@ pub(crate) fn solve(input: Input, plan: &Plan, observer: &mut dyn Observer) -> R
         nrmse_basis,
         rmse: error.mean_square.sqrt(),
         baseline: Some(baseline),
+        rmse_baseline: None,
         fit_seconds: 0.0,
         factor_strengths: state.strengths().iter().map(|strength| units.scale * strength.sqrt()).collect(),
         u_prior: priors[0].prior.clone(),

@@ -85,6 +85,7 @@ interface Summary {
   nrmse_basis: string;
   rmse: number;
   baseline?: { name: string; rmse?: number; ndcg?: number };
+  rmse_baseline?: { name: string; rmse?: number };
   fit_seconds: number;
   factor_strengths: number[];
   u_prior: Prior;

@@ -13,6 +13,10 @@ fn every_kind_of_log_gives_lists_that_beat_popularity() {
         let (model, summary) = fitted(&data);
         let (ndcg, baseline) = (summary.ndcg.unwrap(), summary.baseline.clone().unwrap());
         assert!(baseline.name == "popularity" && ndcg > 1.5 * baseline.ndcg.unwrap(), "{summary:?}");
+        assert_eq!(
+            summary.rmse_baseline.iter().any(|biases| biases.rmse.unwrap() > summary.rmse),
+            data.contains("rating")
+        );
         assert!(summary.converged && summary.warnings.is_empty() && summary.coverage.unwrap() > 0.3, "{summary:?}");
         assert!(own_genre_share(&model, 0..80, for_user) > 0.6);
     }

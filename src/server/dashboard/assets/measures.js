@@ -32,8 +32,9 @@ export const scoreOf = (job, measure) => job.result?.[measure];
  * @param {Measure} measure
  */
 export function baselineOf({ result }, measure) {
-  if (measure !== "nrmse") return result?.baseline?.[measure];
-  const rmse = result?.baseline?.rmse;
+  if (measure === "ndcg") return result?.baseline?.ndcg;
+  const rmse = (result?.rmse_baseline ?? result?.baseline)?.rmse;
+  if (measure === "rmse") return rmse;
   return result?.rmse && rmse !== undefined ? (rmse * result.nrmse) / result.rmse : undefined;
 }
 

@@ -110,6 +110,7 @@ pub(crate) fn fit_table(
         nrmse_basis: own.basis,
         rmse: own.rmse,
         baseline: Some(Baseline::of_values(baseline, trivial.rmse.powi(2))),
+        rmse_baseline: None,
         fit_seconds: 0.0,
         factor_strengths: Vec::new(),
         u_prior: options.u_prior.clone(),
