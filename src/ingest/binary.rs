@@ -14,6 +14,10 @@ pub(crate) fn damaged(what: &str) -> io::Error {
     io::Error::new(io::ErrorKind::InvalidData, format!("the file is damaged: {what}"))
 }
 
+pub(crate) fn require(holds: bool, otherwise: &str) -> io::Result<()> {
+    if holds { Ok(()) } else { Err(damaged(otherwise)) }
+}
+
 pub(crate) fn write_value<T: Pod>(output: &mut impl Write, value: T) -> io::Result<()> {
     output.write_all(bytemuck::bytes_of(&value))
 }

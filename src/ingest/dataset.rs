@@ -6,6 +6,7 @@ use ndarray::Array2;
 
 use super::{Attribute, DataReport, Feedback, Ids, ReadError, Times, doubts};
 use crate::matrix::{Observations, Sparse, Targets};
+use crate::solver::GivenFeatures;
 
 /// Observed entries with their ids, ready to fit.
 #[derive(Debug, Clone)]
@@ -34,6 +35,12 @@ pub(crate) struct Features {
     pub table: Sparse,
     /// Which features are numbers.
     pub numeric: Vec<bool>,
+}
+
+impl From<Features> for GivenFeatures {
+    fn from(Features { table, numeric, .. }: Features) -> Self {
+        Self { table, numeric }
+    }
 }
 
 impl Dataset {

@@ -7,7 +7,7 @@ use ndarray::Axis as Dimension;
 use super::posterior::{Beliefs, Caution, Header, Link, Model, Seen};
 use super::table;
 use crate::baselines;
-use crate::ingest::{Dataset, Features, Feedback, Ids};
+use crate::ingest::{Dataset, Feedback, Ids};
 use crate::matrix::{Observations, Table, Targets};
 use crate::ranking::{self, Catalogue, Earlier, Factorization, MAX_ATTRIBUTES};
 use crate::solver::{
@@ -79,13 +79,12 @@ fn fit_entries(
 ) -> Result<(Model, Summary), FitError> {
     let Dataset { mut observations, row_ids, column_ids, validation, truth, row_features, column_features, .. } = data;
     let (ids, wild_values) = ([row_ids, column_ids], plan.screen(&mut observations));
-    let given = |features: Features| GivenFeatures { table: features.table, numeric: features.numeric };
     let input = Input {
         warm_start: earlier.map(|earlier| earlier.as_start(&observations, &earlier.positions(&ids))),
         comparison: baselines::prepare(plan.options(), &observations),
         observations,
         targets: targets(&truth, &validation),
-        features: [row_features.map(given), column_features.map(given)],
+        features: [row_features, column_features].map(|features| features.map(GivenFeatures::from)),
         started,
     };
     let solution = solver::solve(input, plan, observer)?;
@@ -113,7 +112,7 @@ fn fit_lists(
         times: data.times,
         feedback,
         report: &data.report,
-        features: [data.row_features, data.column_features],
+        features: [data.row_features, data.column_features].map(|features| features.map(GivenFeatures::from)),
         targets: targets(&data.truth, &data.validation),
         earlier,
         started,

@@ -4,7 +4,6 @@ use std::time::Instant;
 
 use super::scorers::Liking;
 use super::taste::Taste;
-use crate::ingest::Features;
 use crate::matrix::{Observations, Sparse, Table, Targets};
 use crate::solver::{
     self, Basis, Confidence, FamilyConstants, FitError, GivenFeatures, Observer, Options, Plan, Progress, Solution,
@@ -21,7 +20,7 @@ pub(crate) type RatingsStart<'a> = &'a dyn Fn(&Observations) -> (Units, WarmStar
 pub(super) struct Factorizer<'a> {
     choices: &'a Plan,
     ratings: Plan,
-    features: [Option<Features>; 2],
+    features: [Option<GivenFeatures>; 2],
     started: Instant,
     relay: Relay<'a>,
 }
@@ -53,7 +52,7 @@ impl Observer for Relay<'_> {
 impl<'a> Factorizer<'a> {
     pub fn new(
         plan: &'a Plan,
-        features: [Option<Features>; 2],
+        features: [Option<GivenFeatures>; 2],
         started: Instant,
         observer: &'a mut dyn Observer,
     ) -> Result<Self, FitError> {
@@ -116,8 +115,7 @@ impl<'a> Factorizer<'a> {
         warm_start: Option<(Units, WarmStart)>,
         targets: Option<(Basis, &'t Targets)>,
     ) -> solver::Input<'t> {
-        let given = |given: &Features| GivenFeatures { table: given.table.clone(), numeric: given.numeric.clone() };
-        let features = self.features.each_ref().map(|features| features.as_ref().map(given));
+        let features = self.features.clone();
         solver::Input { observations, targets, features, warm_start, comparison: None, started: self.started }
     }
 }

@@ -13,9 +13,9 @@ use super::popularity::Popularity;
 use super::quality::Quality;
 use super::scorers::Scorers;
 use super::trial::{LEAST_JUDGES, MOST_JUDGES, Trial};
-use crate::ingest::{DataReport, Features, Feedback, Times};
+use crate::ingest::{DataReport, Feedback, Times};
 use crate::matrix::{Sparse, Table, Targets};
-use crate::solver::{Baseline, Basis, FitError, Observer, Plan, Stage};
+use crate::solver::{Baseline, Basis, FitError, GivenFeatures, Observer, Plan, Stage};
 
 /// The judges of a small extension teach nothing, and this many give its NDCG to within about a twentieth.
 const JUDGES_OF_EXTENSION: usize = 1000;
@@ -26,7 +26,7 @@ pub(crate) struct Input<'a> {
     pub feedback: Feedback,
     pub report: &'a DataReport,
     /// The rows' and the columns'.
-    pub features: [Option<Features>; 2],
+    pub features: [Option<GivenFeatures>; 2],
     /// Entries to report on, in place of the holdout.
     pub targets: Option<(Basis, &'a Targets)>,
     pub earlier: Option<Earlier<'a>>,

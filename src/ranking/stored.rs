@@ -14,7 +14,7 @@ use super::neighbours::{Graph, Tie};
 use super::popularity::Popularity;
 use super::scorers::{Liking, Scorers};
 use super::taste::Taste;
-use crate::ingest::binary::{damaged, read_array, read_json, read_value, write_array, write_json, write_value};
+use crate::ingest::binary::{read_array, read_json, read_value, require, write_array, write_json, write_value};
 use crate::matrix::{Sparse, Table, padded};
 use crate::solver::MAX_RANK;
 
@@ -88,10 +88,6 @@ impl Ranker {
             blend,
         })
     }
-}
-
-fn require(holds: bool, otherwise: &str) -> io::Result<()> {
-    if holds { Ok(()) } else { Err(damaged(otherwise)) }
 }
 
 /// Whether the offsets divide `total` things among `rows`.

@@ -11,7 +11,7 @@ mod version_2;
 use std::io::{self, BufRead, BufReader, BufWriter, Read, Write};
 
 use super::posterior::{Header, Model};
-use crate::ingest::binary::{damaged, read_value, write_value};
+use crate::ingest::binary::{damaged, read_value, require, write_value};
 use crate::matrix::padded;
 
 const MAGIC: [u8; 8] = *b"BVAMPMOD";
@@ -38,7 +38,7 @@ impl Model {
     pub(crate) fn read_whole(input: impl Read) -> io::Result<Self> {
         let input = &mut BufReader::with_capacity(BUFFER, input);
         let model = read_header(input).and_then(|(header, read_rest)| read_rest(header, input)).map_err(cut_off)?;
-        parts::require(input.fill_buf()?.is_empty(), "it goes on after its end").map(|()| model)
+        require(input.fill_buf()?.is_empty(), "it goes on after its end").map(|()| model)
     }
 
     /// About the most memory that reading a file of this `length` takes. In memory, narrow tables are mostly padding.

@@ -7,17 +7,13 @@ use std::io::{self, Read, Take, Write};
 use std::ops::RangeInclusive;
 
 use crate::ingest::Ids;
-use crate::ingest::binary::{damaged, read_array, read_items, read_value, write_array, write_value};
+use crate::ingest::binary::{read_array, read_items, read_value, require, write_array, write_value};
 use crate::matrix::Table;
 use crate::model::posterior::{Beliefs, Header, Link, Seen};
 use crate::prior::Prior;
 use crate::solver::{MAX_RANK, NoiseScales, PatternRegression};
 
 pub(super) type Input<'a> = Take<&'a mut dyn Read>;
-
-pub(super) fn require(holds: bool, otherwise: &str) -> io::Result<()> {
-    if holds { Ok(()) } else { Err(damaged(otherwise)) }
-}
 
 impl Header {
     pub(super) fn checked(self) -> io::Result<Self> {

@@ -9,8 +9,8 @@ use std::io::{self, Read, Write};
 use bytemuck::{Pod, Zeroable};
 use crc32fast::Hasher;
 
-use super::parts::{Input, require};
-use crate::ingest::binary::{damaged, read_value, write_value};
+use super::parts::Input;
+use crate::ingest::binary::{damaged, read_value, require, write_value};
 
 /// What a release does with a section that it does not know.
 #[derive(Clone, Copy)]

@@ -5,8 +5,10 @@ use std::io::{self, Write};
 use ndarray::Array2;
 use serde::{Deserialize, Serialize};
 
-use super::parts::{Input, require};
-use crate::ingest::binary::{damaged, read_array, read_json, read_value, write_array, write_json, write_value};
+use super::parts::Input;
+use crate::ingest::binary::{
+    damaged, read_array, read_json, read_value, require, write_array, write_json, write_value,
+};
 use crate::ingest::{Clock, Timeline};
 use crate::model::table::FittedTable;
 use crate::solver::{Analyser, Axis, Calibration, Completion, Dynamics, Imputer, Schema};

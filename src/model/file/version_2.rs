@@ -5,12 +5,12 @@
 use std::io::{self, Read, Write};
 
 use super::parts::{
-    read_beliefs, read_noise_scales, read_pattern, read_seen, require, write_beliefs, write_noise_scales,
-    write_pattern, write_seen,
+    read_beliefs, read_noise_scales, read_pattern, read_seen, write_beliefs, write_noise_scales, write_pattern,
+    write_seen,
 };
 use super::sections::{self, Frame, Need};
 use super::table;
-use crate::ingest::binary::{read_array, read_json, write_array, write_json};
+use crate::ingest::binary::{read_array, read_json, require, write_array, write_json};
 use crate::model::posterior::{Header, Model};
 use crate::ranking::{Catalogue, Ranker};
 use crate::solver::FamilyConstants;

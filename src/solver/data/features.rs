@@ -29,6 +29,7 @@ const ROUGH_ROWS: usize = 12_288;
 const MOST_GIVEN: usize = 64;
 
 /// The caller's features of one side: a row for each id.
+#[derive(Clone)]
 pub(crate) struct GivenFeatures {
     pub table: Sparse,
     /// Numbers are standardised. The others mark categories with 1.
