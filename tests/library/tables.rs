@@ -142,6 +142,14 @@ fn a_series_uses_its_neighbours_and_its_period_even_at_steps_without_a_value() {
 }
 
 #[test]
+fn a_series_with_long_gaps_settles() {
+    let mut given = sensors(240);
+    (0..4).for_each(|sensor| given.slice_mut(s![30 + 35 * sensor..80 + 35 * sensor, sensor]).fill(f64::NAN));
+    let (_, summary) = fit(matrix(&given), json!({"ordered": "rows", "max_iterations": 100}));
+    assert!(summary.converged, "{summary:?}");
+}
+
+#[test]
 fn dates_as_ids_suggest_the_order() {
     let text =
         (1..=28).fold("day,a,b\n".to_owned(), |text, day| text + &format!("2024-02-{day:02},{day}.5,{}.25\n", day % 7));

@@ -62,7 +62,8 @@ impl Smoother {
             |earlier: Array2<f32>| (earlier - &mean).iter().map(|&change| f64::from(change).powi(2)).sum::<f64>();
         let change = self.earlier.take().map_or(f64::INFINITY, |earlier| (squares(earlier) / mean.len() as f64).sqrt());
         self.earlier = Some(mean);
-        (change, SETTLED)
+        // Inside long gaps the messages may go on swinging, but the dynamics move no further than the pace lets them.
+        (change.min(self.pace), SETTLED)
     }
 
     pub fn estimate(&self, analyser: &Analyser, table: ArrayView2<f32>) -> Estimate {
