@@ -43,7 +43,10 @@ class Run(NamedTuple):
 
 def popularity(matrix: Any, _threads: int) -> Iterator[tuple[float, Lister]]:
     counts = matrix.getnnz(0).astype("f4")
-    yield 0, partial(best_unseen, lambda users: np.tile(counts, (len(users), 1)), matrix)
+    yield (
+        0,
+        partial(best_unseen, lambda users: np.tile(counts, (len(users), 1)), matrix),
+    )
 
 
 def als(matrix: Any, threads: int) -> Iterator[tuple[float, Lister]]:
@@ -79,7 +82,9 @@ def ease(matrix: Any, threads: int) -> Iterator[tuple[float, Lister]]:
             np.fill_diagonal(weights, 0)
 
         with threadpool_limits(threads):
-            return timed(solve), partial(best_unseen, lambda users: matrix[users] @ weights, matrix)
+            return timed(solve), partial(
+                best_unseen, lambda users: matrix[users] @ weights, matrix
+            )
 
     if matrix.shape[1] <= MOST_EASE_ITEMS:
         yield from map(fit, (50, 200, 800))
@@ -88,7 +93,9 @@ def ease(matrix: Any, threads: int) -> Iterator[tuple[float, Lister]]:
 PEERS = {"Most popular": popularity, "implicit, rank 64": als, "EASE": ease}
 
 
-def best_unseen(score: Callable[[Any], Any], matrix: Any, users: Any, n: int) -> list[list[int]]:
+def best_unseen(
+    score: Callable[[Any], Any], matrix: Any, users: Any, n: int
+) -> list[list[int]]:
     """`score` gives some users' scores for every item."""
     lists = []
     for batch in np.array_split(users, len(users) // BATCH + 1):
@@ -99,7 +106,9 @@ def best_unseen(score: Callable[[Any], Any], matrix: Any, users: Any, n: int) ->
     return lists
 
 
-def ours(train: pd.DataFrame, task: str, threads: int) -> Iterator[tuple[float, Lister]]:
+def ours(
+    train: pd.DataFrame, task: str, threads: int
+) -> Iterator[tuple[float, Lister]]:
     def lists(users: Any, n: int) -> list[list[int]]:
         route = f"/v1/models/{job['id']}/recommend"
         return [
@@ -171,15 +180,22 @@ def main() -> None:
         coverage = len(set().union(*lists)) / matrix.shape[1]
         return Run(ndcg.mean(), (hits.sum(1) / sizes).mean(), coverage, *seconds)
 
-    methods = {f"bigvamp, `{task}`": ours(train, task, threads) for task in ("recommendation", "implicit")}
+    methods = {
+        f"bigvamp, `{task}`": ours(train, task, threads)
+        for task in ("recommendation", "implicit")
+    }
     methods |= {name: fits(matrix, threads) for name, fits in PEERS.items()}
-    print(f"| | NDCG@{n} | Recall@{n} | Coverage | Fit, s | {len(users):,} lists, s |\n|---|---|---|---|---|---|")
+    print(
+        f"| | NDCG@{n} | Recall@{n} | Coverage | Fit, s | {len(users):,} lists, s |\n|---|---|---|---|---|---|"
+    )
     for name, fits in methods.items():
         if not (tried := [judge(*fit) for fit in fits]):
             print(f"| {name} | too many items | | | | |")
             continue
         ndcg, recall, coverage, fit, lists = max(tried)
-        print(f"| {name} | {ndcg:.4f} | {recall:.4f} | {coverage:.2f} | {fit:.2f} | {lists:.2f} |")
+        print(
+            f"| {name} | {ndcg:.4f} | {recall:.4f} | {coverage:.2f} | {fit:.2f} | {lists:.2f} |"
+        )
 
 
 if __name__ == "__main__":

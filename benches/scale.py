@@ -66,9 +66,14 @@ def extension(file: Path, task: str) -> None:
     with serve(2) as service:
         earlier = service.fit(old, f"task={task}")[0]["id"]
         requests = [(file, f"task={task}"), (new, f"extends={earlier}")]
-        runs = [[service.fit(*request)[0]["result"]["fit_seconds"] for request in requests] for _ in range(3)]
+        runs = [
+            [service.fit(*request)[0]["result"]["fit_seconds"] for request in requests]
+            for _ in range(3)
+        ]
     whole, extended = np.median(runs, 0)
-    print(f"{task}, `extends` with 1 % new entries: {extended / whole:.2f} of a whole fit")
+    print(
+        f"{task}, `extends` with 1 % new entries: {extended / whole:.2f} of a whole fit"
+    )
 
 
 def main() -> None:

@@ -104,7 +104,9 @@ fn a_doubtful_reading_is_refused_or_warned_of() {
     assert_eq!(outcome("s1,s2,gene\n1.5,2,a\n3,4.5,b\n", json!({})), "a/s1=1.5 a/s2=2 b/s1=3 b/s2=4.5");
     assert_eq!(dataset("gene,s1,s2,note\na,1.5,2,ok\nb,3,4.5,ok\n").report.carried, ["note"]);
     assert_refused("name,tea,gin\nann,5,3\nbob,5,4\n", json!({}), "`layout`");
-    assert_refused("gene,s1,s2\n,-,-\na,1.5,2\nb,3,4.5\n", json!({}), "line 2: a label of the grid is empty");
+    let unlabelled = "gene,s1,s2\n,-,-\na,1.5,2\nb,3,4.5\n";
+    assert_eq!(dataset(unlabelled).report.carried, ["gene"]);
+    assert_refused(unlabelled, json!({"row_labels": true}), "line 2: a label of the grid is empty");
     for grid in ["1,0,1\n0,1,1\n1,1,0\n", "0,1,1\n1,0,0\n1,0,0\n", "5,3,1\n4,3,2\n5,1,4\n"] {
         assert_refused(grid, json!({}), "`layout`");
     }

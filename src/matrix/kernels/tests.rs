@@ -11,6 +11,7 @@ use crate::matrix::{Entries, LINE, Line, Table, normal_table, seeded};
 const COLUMNS: [usize; 7] = [1, 16, 17, 32, 40, 64, 70];
 
 fn instruction_sets() -> Vec<Kernels> {
+    #[cfg_attr(not(target_arch = "x86_64"), allow(unused_mut))]
     let mut sets = vec![Kernels(Arch::Scalar), Kernels::best()];
     #[cfg(target_arch = "x86_64")]
     sets.extend(pulp::x86::V3::try_new().map(|simd| Kernels(Arch::V3(simd))));

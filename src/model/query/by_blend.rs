@@ -5,6 +5,9 @@ use super::recommend::{Recommended, Resolved};
 use crate::model::posterior::Model;
 use crate::ranking::{POOL, Profile, Ranker, Scores};
 
+/// A score is given to six decimals. Single precision has no more, and ten further digits would make lists a quarter longer.
+const SCORE_STEPS: f64 = 1e6;
+
 impl Model {
     /// A list for each of these rows.
     pub(super) fn lists_by_blend(
@@ -47,7 +50,8 @@ impl Model {
             let (rating, std) = ranker.has_ratings().then(|| self.expected(user, Some(ranked.position))).unzip();
             let because =
                 query.explain.then(|| ranker.reasons(profile, ranked.position).into_iter().map(name).collect());
-            let item = self.recommended(ranked.position, ranked.score.into(), query);
+            let item =
+                self.recommended(ranked.position, (f64::from(ranked.score) * SCORE_STEPS).round() / SCORE_STEPS, query);
             Recommended { std: std.unwrap_or(0.0), penalty: penalty.into(), rating, because, ..item }
         });
         items.collect()

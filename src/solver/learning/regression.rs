@@ -156,19 +156,26 @@ impl Features {
     fn solve(&self, weights: &Array2<f64>, right: &Array2<f64>) -> Array2<f64> {
         let (kernels, size, penalty) = (Kernels::best(), self.table.columns(), self.penalty());
         let mut solution = Array2::zeros(right.dim());
-        for first in (0..right.ncols()).step_by(LINE) {
-            let lanes = s![.., first..right.ncols().min(first + LINE)];
-            let mut systems = vec![Line::default(); triangle(size)];
-            let weights = Table::narrowed(&weights.slice(lanes).to_owned());
-            kernels.multiply_add(self.group_grams.view(), weights.flat(), LINE, bytemuck::cast_slice_mut(&mut systems));
-            for (at, &penalty) in penalty.iter().enumerate() {
-                systems[triangle(at) + at].0.iter_mut().for_each(|value| *value += penalty as f32);
-            }
-            let mut solved = Table::narrowed(&right.slice(lanes).to_owned());
-            kernels.factorize(size, &mut systems);
-            kernels.solve(&systems, bytemuck::cast_slice_mut(solved.flat_mut()));
-            solution.slice_mut(lanes).assign(&solved.widened());
-        }
+        solution.axis_chunks_iter_mut(ndarray::Axis(1), LINE).into_par_iter().enumerate().for_each(
+            |(line, mut solution)| {
+                let lanes = s![.., line * LINE..line * LINE + solution.ncols()];
+                let mut systems = vec![Line::default(); triangle(size)];
+                let weights = Table::narrowed(&weights.slice(lanes).to_owned());
+                kernels.multiply_add(
+                    self.group_grams.view(),
+                    weights.flat(),
+                    LINE,
+                    bytemuck::cast_slice_mut(&mut systems),
+                );
+                for (at, &penalty) in penalty.iter().enumerate() {
+                    systems[triangle(at) + at].0.iter_mut().for_each(|value| *value += penalty as f32);
+                }
+                let mut solved = Table::narrowed(&right.slice(lanes).to_owned());
+                kernels.factorize(size, &mut systems);
+                kernels.solve(&systems, bytemuck::cast_slice_mut(solved.flat_mut()));
+                solution.assign(&solved.widened());
+            },
+        );
         solution
     }
 }
