@@ -10,7 +10,7 @@ mod matrix;
 use std::hint::black_box;
 use std::time::{Duration, Instant};
 
-use matrix::kernels::{Descent, DescentRow, DescentScratch, Kernels, triangle};
+use matrix::kernels::{Descent, DescentRow, DescentScratch, Kernels, NO_STEP, triangle};
 use matrix::{Entries, LINE, Line, SKETCH_ROWS, Sketch, Table, normal_table, seeded};
 use pulp::Simd;
 use rand::RngExt;
@@ -76,6 +76,7 @@ fn gathers(kernels: Kernels, rows: usize, report: impl Fn(&str, f64)) {
         spread_precision: 1.0,
         free: &ones,
         steps: 1,
+        last_step: NO_STEP,
         stride: 1.0,
         background: None,
     };

@@ -3,16 +3,22 @@
 use super::log::Events;
 use super::parsed::{Cells, Parsed};
 use super::table::category_of;
-use super::{Attribute, DataReport, Dataset, Ids, Limits, ReadError};
-use crate::matrix::Triples;
+use super::{Attribute, DataReport, Dataset, Ids, Limits, ReadError, Times};
+use crate::matrix::{Sparse, Triples};
 
-/// The earlier entries and then the new ones. Every earlier id keeps its position.
-pub(super) fn joined(
+/// The entries that new ones are added to.
+pub(super) struct Earlier {
+    pub entries: Sparse,
+    times: Option<Times>,
+}
+
+/// The earlier entries, and a list of the new ones among the ids of both. Every earlier id keeps its position.
+pub(super) fn aligned(
     earlier: Dataset,
     new: Parsed,
     limits: &Limits,
     report: &mut DataReport,
-) -> Result<Parsed, ReadError> {
+) -> Result<(Parsed, Earlier), ReadError> {
     let Dataset { observations, times, mut row_ids, mut column_ids, report: earlier, .. } = earlier;
     report.earlier_entries = Some(earlier.entries);
     let new_categories = std::mem::replace(&mut report.categories, earlier.categories.clone());
@@ -25,48 +31,53 @@ pub(super) fn joined(
             .warnings
             .push("the file has no row labels, so its rows are the earlier rows 0, 1, …, not new ones".into());
     }
-    let (old, added) = (observations.into_sparse(), new.cells.into_list(limits)?);
+    let (entries, mut added) = (observations.into_sparse(), new.cells.into_list(limits)?);
     if added.values.is_empty() {
         return Err(ReadError::no_entries());
     }
-    let (before, total) = (old.values.len(), old.values.len() + added.values.len());
+    let total = entries.values.len() + added.values.len();
     limits.check_entries(total as u64, if times.is_some() { Events::LINE_BYTES * total } else { 0 })?;
-
-    let rows = (0..old.shape().0).flat_map(|row| old.span(row).map(move |_| row as u32)).collect();
-    let mut lines = Triples { rows, columns: old.indices, values: old.values, weights: old.weights };
-    append(&mut lines.rows, &added.rows, &new.row_ids, &mut row_ids);
-    append(&mut lines.columns, &added.columns, &new.column_ids, &mut column_ids);
+    translate(&mut added.rows, &new.row_ids, &mut row_ids);
+    translate(&mut added.columns, &new.column_ids, &mut column_ids);
     limits.check_shape(row_ids.len() as u64, column_ids.len() as u64)?;
-    lines.values.extend(added.values);
-    if let Some(weights) = added.weights {
-        lines.weights.get_or_insert_with(|| vec![1.0; before]).extend(weights);
-    }
-    lines.weights.iter_mut().for_each(|weights| weights.resize(total, 1.0));
 
     let sources = || row_ids.iter().map(|id| new.row_ids.find(&id));
     let moved = |category: Attribute| category_of(category.name.clone(), sources().map(|row| category.text(row?)));
     let categories = new.categories.into_iter().map(moved).collect();
-
-    // Where only one part has times, the new entries are the later ones.
-    let seconds = (times.is_some() || new.events.seconds.is_some()).then(|| {
-        let mut seconds: Vec<f64> =
-            times.as_ref().map_or_else(|| vec![f64::NAN; before], |old| old.seconds().collect());
-        let step = times.as_ref().map_or(1.0, |times| times.step.max(1.0));
-        let latest = seconds.iter().copied().fold(f64::MIN, f64::max);
-        seconds.extend(new.events.seconds.unwrap_or_default());
-        seconds.resize(total, latest + step);
-        seconds
-    });
-    Ok(Parsed {
-        cells: Cells::List(lines),
-        events: Events { seconds, ..Events::default() },
-        categories,
-        row_ids,
-        column_ids,
-    })
+    let events = Events { seconds: new.events.seconds, ..Events::default() };
+    Ok((Parsed { cells: Cells::List(added), events, categories, row_ids, column_ids }, Earlier { entries, times }))
 }
 
-fn append(positions: &mut Vec<u32>, added: &[u32], from: &Ids, to: &mut Ids) {
+impl Earlier {
+    /// Its entries and then the new ones as one log, in which the times decide.
+    pub fn before(self, new: Parsed, limits: &Limits) -> Result<Parsed, ReadError> {
+        let (Self { entries: old, times }, added) = (self, new.cells.into_list(limits)?);
+        let (before, total) = (old.values.len(), old.values.len() + added.values.len());
+        let rows = (0..old.shape().0).flat_map(|row| old.span(row).map(move |_| row as u32)).collect();
+        let mut lines = Triples { rows, columns: old.indices, values: old.values, weights: old.weights };
+        lines.rows.extend(added.rows);
+        lines.columns.extend(added.columns);
+        lines.values.extend(added.values);
+        if let Some(weights) = added.weights {
+            lines.weights.get_or_insert_with(|| vec![1.0; before]).extend(weights);
+        }
+        lines.weights.iter_mut().for_each(|weights| weights.resize(total, 1.0));
+
+        // Where only one part has times, the new entries are the later ones.
+        let seconds = (times.is_some() || new.events.seconds.is_some()).then(|| {
+            let mut seconds: Vec<f64> =
+                times.as_ref().map_or_else(|| vec![f64::NAN; before], |old| old.seconds().collect());
+            let step = times.as_ref().map_or(1.0, |times| times.step.max(1.0));
+            let latest = seconds.iter().copied().fold(f64::MIN, f64::max);
+            seconds.extend(new.events.seconds.unwrap_or_default());
+            seconds.resize(total, latest + step);
+            seconds
+        });
+        Ok(Parsed { cells: Cells::List(lines), events: Events { seconds, ..Events::default() }, ..new })
+    }
+}
+
+fn translate(positions: &mut [u32], from: &Ids, to: &mut Ids) {
     let translated: Vec<u32> = from.iter().map(|id| to.intern(&id)).collect();
-    positions.extend(added.iter().map(|&position| translated[position as usize]));
+    positions.iter_mut().for_each(|position| *position = translated[*position as usize]);
 }

@@ -95,7 +95,18 @@ impl Parsed {
         }
     }
 
-    pub fn into_dataset(self, rule: Duplicates, mut report: DataReport, limits: &Limits) -> Result<Dataset, ReadError> {
+    pub fn into_dataset(self, rule: Duplicates, report: DataReport, limits: &Limits) -> Result<Dataset, ReadError> {
+        self.into_dataset_after(None, rule, report, limits)
+    }
+
+    /// The same for a list that adds to `earlier` entries, whose ids come first among its own.
+    pub fn into_dataset_after(
+        self,
+        earlier: Option<Sparse>,
+        rule: Duplicates,
+        mut report: DataReport,
+        limits: &Limits,
+    ) -> Result<Dataset, ReadError> {
         let began = Instant::now();
         let Self { cells, categories, row_ids, column_ids, .. } = self;
         let observations = match cells {
@@ -111,11 +122,15 @@ impl Parsed {
                 }
             }
             Cells::List(triples) => {
-                report.weighted = triples.weights.is_some();
-                let (entries, merged) = triples.assemble((row_ids.len(), column_ids.len()), rule).map_err(|cell| {
+                let shape = (row_ids.len(), column_ids.len());
+                let assembled = match earlier {
+                    Some(earlier) => earlier.merged(triples, shape, rule),
+                    None => triples.assemble(shape, rule),
+                };
+                let (entries, merged) = assembled.map_err(|cell| {
                     ReadError::repeated(&row_ids.name(cell.row as u32), &column_ids.name(cell.column as u32))
                 })?;
-                report.duplicates = merged;
+                (report.weighted, report.duplicates) = (entries.weights.is_some(), merged);
                 if merged > 0 && rule == Duplicates::Last && matches!(report.format, Some(Format::Npz | Format::Mtx)) {
                     report.warnings.push(
                         "of repeated cells the last was kept; set `duplicates` to `sum` to add them as SciPy does"

@@ -98,12 +98,16 @@ fn read_entries(
     if task == Task::Recommendation {
         parsed = log::understand(parsed, options, earlier.as_ref().map(Dataset::feedback), limits, &mut report)?;
     }
-    if let Some(earlier) = earlier {
-        parsed = extension::joined(earlier, parsed, limits, &mut report)?;
-    }
-    let dataset = match options.duplicates_for(task) {
-        Some(rule) if task != Task::Recommendation => parsed.into_dataset(rule, report, limits)?,
-        rule => log::into_dataset(parsed, rule, report, limits)?,
+    let (parsed, earlier) = match earlier {
+        Some(earlier) => extension::aligned(earlier, parsed, limits, &mut report).map(|(new, old)| (new, Some(old)))?,
+        None => (parsed, None),
+    };
+    let dataset = match (options.duplicates_for(task), earlier) {
+        (Some(rule), earlier) if task != Task::Recommendation => {
+            parsed.into_dataset_after(earlier.map(|earlier| earlier.entries), rule, report, limits)?
+        }
+        (rule, Some(earlier)) => log::into_dataset(earlier.before(parsed, limits)?, rule, report, limits)?,
+        (rule, None) => log::into_dataset(parsed, rule, report, limits)?,
     };
     Ok((dataset, has_unread_times))
 }

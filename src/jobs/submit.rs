@@ -13,6 +13,12 @@ use crate::model::{self, Model};
 use crate::solver::Options;
 use crate::store::{Admission, Blob, JobRecord, NewJob};
 
+/// What a fit asks of the worker that takes it.
+pub(super) struct Needs {
+    memory_bytes: u64,
+    is_table: bool,
+}
+
 impl Jobs {
     /// Refuses a job that would not be queued, before its data is sent.
     pub async fn check_room(&self, idempotency_key: Option<&str>) -> Result<(), Problem> {
@@ -67,12 +73,12 @@ impl Jobs {
             // New options may rule out a start from the model that is extended, and the fit is then a fresh one.
             let suits = |model: &Model| spec.warm_start.is_some() || model.check_start(&dataset, &spec.options).is_ok();
             let (warm_start, earlier) = earlier.filter(|(_, model)| suits(model)).unzip();
-            let memory_bytes = jobs.check_fit(&dataset, &spec.options, earlier.as_deref())?;
-            // An earlier worker would fit a table as if it held ratings.
-            let is_table = model::is_table(&dataset, &spec.options, earlier.as_deref());
-            Ok((json!(Overview::of(&dataset)).to_string(), dataset, memory_bytes, warm_start, is_table))
+            let needs = jobs.check_fit(&dataset, &spec.options, earlier.as_deref())?;
+            Ok((json!(Overview::of(&dataset)).to_string(), dataset, needs, warm_start))
         };
-        let (data, dataset, memory_bytes, warm_start, is_table) = self.on_parser(self.settings.threads, check).await?;
+        let (data, dataset, Needs { memory_bytes, is_table }, warm_start) =
+            self.on_parser(self.settings.threads, check).await?;
+        // An earlier worker would fit a table as if it held ratings.
         let generation = generation::of(&stored_spec, &dataset).max(if is_table { generation::TABLES } else { 0 });
 
         let id = Uuid::now_v7();
@@ -98,16 +104,17 @@ impl Jobs {
         .await
     }
 
-    /// Refuses a fit that could not run, and gives the memory that any other will take.
+    /// Refuses a fit that could not run.
     pub(super) fn check_fit(
         &self,
         dataset: &Dataset,
         options: &Options,
         earlier: Option<&Model>,
-    ) -> Result<u64, Problem> {
+    ) -> Result<Needs, Problem> {
         let report = dataset.report();
         let peak = |options: &Options| model::peak_bytes(report.rows, report.columns, report.entries, options);
-        let mut needed = peak(options).max(model::table_bytes(dataset, options, earlier));
+        let table_bytes = model::table_bytes(dataset, options, earlier);
+        let mut needed = peak(options).max(table_bytes.unwrap_or(0));
         if let Some(earlier) = earlier {
             earlier.check_start(dataset, options)?;
             // Left out, the rank can be the earlier model's, however high that is.
@@ -121,7 +128,7 @@ impl Jobs {
             return Err(Problem::new(Code::TooLarge, detail));
         }
         model::check(dataset, options)?;
-        Ok(needed)
+        Ok(Needs { memory_bytes: needed, is_table: table_bytes.is_some() })
     }
 
     async fn enqueue(&self, job: NewJob) -> Result<JobRecord, Problem> {

@@ -11,6 +11,7 @@ use utoipa::ToSchema;
 
 use super::Sparse;
 use super::band::Band;
+use super::kernels::next_line;
 
 /// The least work that is worth a thread.
 const BAND_ENTRIES: usize = 1 << 15;
@@ -131,6 +132,7 @@ impl Triples {
                 for (&item, &row) in items.iter().zip(rows) {
                     let next = &mut cursors[usize::from(band_of[row as usize])];
                     dealt[*next].store(item, Ordering::Relaxed);
+                    next_line(&dealt[*next]);
                     *next += 1;
                 }
             });

@@ -50,6 +50,13 @@ impl<'a> Band<'a> {
         for row in 0..self.ends.len() {
             let entries = &mut entries[start..self.ends[row]];
             start = self.ends[row];
+            // Files that are sorted, by either side, leave little to do.
+            if entries.is_sorted_by(|a, b| a.column < b.column) {
+                entries.iter().zip(kept..).for_each(|(&entry, at)| self.write(entry, at));
+                kept += entries.len();
+                self.ends[row] = kept;
+                continue;
+            }
             match ranks.mark(entries, self.columns) {
                 // A later value for a cell lands on the earlier one.
                 Some(cells) if cells == entries.len() || duplicates == Duplicates::Last => {

@@ -3,6 +3,7 @@
 mod assemble;
 mod band;
 pub(crate) mod kernels;
+mod merge;
 mod observations;
 mod pages;
 mod product;

@@ -5,7 +5,7 @@ use std::ops::Range;
 use rayon::prelude::*;
 
 use super::filled;
-use super::kernels::dot;
+use super::kernels::{dot, next_line};
 
 /// A matrix in compressed sparse rows (CSR). Within a row, columns ascend and none repeats.
 #[derive(Debug, Clone, PartialEq)]
@@ -63,7 +63,7 @@ impl Sparse {
             (0..bands).map(|band| offsets.partition_point(|&at| at < band * entries / bands)).collect();
         borders.push(self.columns);
         let ends = || borders[1..].iter().map(|&column| offsets[column]);
-        let (mut indices, mut values) = (filled(0, entries), filled(0.0, entries));
+        let (mut indices, mut values) = rayon::join(|| filled(0, entries), || filled(0.0, entries));
         let mut weights = filled(0.0, if self.weights.is_some() { entries } else { 0 });
         let weight_ends = ends().map(|end| if self.weights.is_some() { end } else { 0 });
         let parts = (
@@ -87,6 +87,9 @@ impl Sparse {
                     let next = &mut next[column as usize - band[0]];
                     let slot = std::mem::replace(next, *next + 1);
                     (indices[slot], values[slot]) = (row as u32, value);
+                    // Too many places are written in turn for the processor to follow them.
+                    next_line(&indices[slot]);
+                    next_line(&values[slot]);
                     if let Some(given) = &self.weights {
                         weights[slot] = given[at];
                     }

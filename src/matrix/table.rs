@@ -145,6 +145,13 @@ impl Table {
         });
     }
 
+    /// The rows at these positions, and zeros where there is none.
+    pub fn rearranged(&self, positions: &[Option<u32>]) -> Self {
+        Self::build(positions.len(), self.columns, |at, row| {
+            positions[at].into_iter().for_each(|from| row.copy_from_slice(&self.row(from as usize)[..self.columns]));
+        })
+    }
+
     /// Multiplies each column by its own factor.
     pub fn scale_columns(&mut self, factors: &[f32]) {
         self.update(|_, row| row.iter_mut().zip(factors).for_each(|(value, factor)| *value *= factor));

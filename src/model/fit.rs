@@ -8,7 +8,7 @@ use super::posterior::{Beliefs, Caution, Header, Link, Model, Seen};
 use super::table;
 use crate::baselines;
 use crate::ingest::{Dataset, Feedback, Ids};
-use crate::matrix::{Observations, Table, Targets};
+use crate::matrix::{Observations, Sparse, Table, Targets};
 use crate::ranking::{self, Catalogue, Earlier, Factorization, MAX_ATTRIBUTES};
 use crate::solver::{
     self, Basis, FitError, GivenFeatures, Input, Observer, Options, Plan, Side, Solution, Summary, Task, WildValue,
@@ -77,10 +77,12 @@ fn fit_entries(
     started: Instant,
     observer: &mut dyn Observer,
 ) -> Result<(Model, Summary), FitError> {
-    let Dataset { mut observations, row_ids, column_ids, validation, truth, row_features, column_features, .. } = data;
+    let Dataset {
+        mut observations, row_ids, column_ids, validation, truth, row_features, column_features, report, ..
+    } = data;
     let (ids, wild_values) = ([row_ids, column_ids], plan.screen(&mut observations));
     let input = Input {
-        warm_start: earlier.map(|earlier| earlier.as_start(&observations, &earlier.positions(&ids))),
+        warm_start: earlier.map(|earlier| earlier.as_start(&observations, &report, &earlier.positions(&ids))),
         comparison: baselines::prepare(plan.options(), &observations),
         observations,
         targets: targets(&truth, &validation),
@@ -99,16 +101,16 @@ fn fit_lists(
     observer: &mut dyn Observer,
 ) -> Result<(Model, Summary), FitError> {
     let (feedback, ids) = (data.feedback(), [data.row_ids, data.column_ids]);
-    let observations = Observations::Sparse(data.observations.into_sparse());
     let positions = earlier.map(|earlier| earlier.positions(&ids)).unwrap_or_default();
-    let ratings_start = earlier.map(|earlier| |ratings: &Observations| earlier.as_start(ratings, &positions));
-    let earlier = earlier.zip(ratings_start.as_ref()).and_then(|(model, ratings)| {
-        let unseen = model.unseen_entries(&observations, &positions);
+    let ratings_start =
+        earlier.map(|earlier| |ratings: &Observations| earlier.as_start(ratings, &data.report, &positions));
+    let unseen = earlier.map(|earlier| |entries: &Sparse| earlier.unseen_entries(entries, &positions));
+    let earlier = earlier.zip(unseen.as_ref().zip(ratings_start.as_ref())).and_then(|(model, (unseen, ratings))| {
         let raters = [&model.rows.mean, &model.columns.mean];
         Some(Earlier { ranker: model.ranker.as_ref()?, raters, positions: &positions, unseen, ratings })
     });
     let input = ranking::Input {
-        entries: observations.into_sparse(),
+        entries: data.observations.into_sparse(),
         times: data.times,
         feedback,
         report: &data.report,
@@ -146,13 +148,16 @@ fn assemble(
     Factorization { solution, family, wild_values }: Factorization,
     [row_ids, column_ids]: [Ids; 2],
 ) -> (Model, Summary) {
-    let Solution { state, units, priors, pattern, noise_scales, seen, mut summary } = solution;
+    let Solution { state, units, priors, pattern, noise_scales, allowance, seen, mut summary } = solution;
     summary.warnings.splice(..0, wild_values_warning(&wild_values, [&row_ids, &column_ids]));
     let rows = beliefs(state.u, row_ids);
     let link = Link { units, noise: state.noise, channel: state.channel };
     let header = Header { family, link, caution: Caution::new(family, &rows, &state.v), priors };
     let seen = seen.map(|(offsets, columns)| Seen { offsets, columns });
-    (Model { seen, pattern, noise_scales, ..Model::new(header, rows, beliefs(state.v, column_ids)) }, summary)
+    (
+        Model { seen, pattern, noise_scales, allowance, ..Model::new(header, rows, beliefs(state.v, column_ids)) },
+        summary,
+    )
 }
 
 fn beliefs(side: Side, ids: Ids) -> Beliefs {

@@ -16,6 +16,6 @@ pub(crate) use memory::peak_bytes;
 pub use posterior::Model;
 pub(crate) use query::{CatalogueOutline, Findings, Page};
 pub use query::{Event, Prediction, Query, QueryError, Recommendations, Recommended, Similar, Subject};
-pub(crate) use table::{TableLines, is_table, order_hint, table_bytes};
+pub(crate) use table::{TableLines, order_hint, table_bytes};
 
 pub use crate::solver::Axis;

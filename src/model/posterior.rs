@@ -10,7 +10,9 @@ use crate::channel::Channel;
 use crate::ingest::Ids;
 use crate::matrix::{Sketch, Table};
 use crate::ranking::{Catalogue, Ranker};
-use crate::solver::{Axis, BIAS_COLUMNS, FamilyConstants, LearnedPrior, NoiseScales, PatternRegression, Units};
+use crate::solver::{
+    Allowance, Axis, BIAS_COLUMNS, FamilyConstants, LearnedPrior, NoiseScales, PatternRegression, Units,
+};
 
 /// The factors of a matrix with their uncertainty, from [`fit`](crate::fit).
 pub struct Model {
@@ -22,6 +24,8 @@ pub struct Model {
     pub(super) pattern: Option<PatternRegression>,
     /// Without them, every entry has the same noise.
     pub(super) noise_scales: Option<NoiseScales>,
+    /// Without it, an extension settles the model anew.
+    pub(super) allowance: Option<Allowance>,
     /// For `recommendation`: what orders the lists.
     pub(super) ranker: Option<Ranker>,
     pub(super) catalogue: Catalogue,
@@ -92,6 +96,7 @@ impl Model {
             seen: None,
             pattern: None,
             noise_scales: None,
+            allowance: None,
             ranker: None,
             table: None,
             catalogue: Catalogue::default(),

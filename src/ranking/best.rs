@@ -5,9 +5,10 @@ use crate::solver::{Leaders, Ranked};
 
 /// The `count` best positions that are allowed, best first. `is_allowed` is asked only about promising ones.
 pub(crate) fn best_of(scores: &[f32], count: usize, is_allowed: impl Fn(u32) -> bool) -> Vec<Ranked> {
-    let allowed = promising(scores, count).into_iter().filter(|&position| is_allowed(position));
+    let mut positions = promising(scores, count);
+    positions.retain(|&position| is_allowed(position));
     let mut keys: Vec<_> =
-        allowed.map(|position| Ranked { position, score: scores[position as usize] }.key()).collect();
+        positions.into_iter().map(|position| Ranked { position, score: scores[position as usize] }.key()).collect();
     if keys.len() >= count {
         keys.sort_unstable();
         return keys[..count]
@@ -28,16 +29,16 @@ pub(crate) fn best_of(scores: &[f32], count: usize, is_allowed: impl Fn(u32) -> 
 }
 
 /// The positions of every score from some bar on, which a few more than `count` reach. None where the scores are too few
-/// for that to pay. They are dealt into groups, and the bar is the `count`-th greatest of the groups' maxima.
-fn promising(scores: &[f32], count: usize) -> Vec<u32> {
+/// for that to pay. They are dealt into groups, and `count` of the groups' maxima reach the bar.
+pub(super) fn promising(scores: &[f32], count: usize) -> Vec<u32> {
     let (kernels, runs, rows) = (Kernels::best(), scores.as_chunks::<RUN>().0, count.div_ceil(RUN * 2 / 3));
     if count == 0 || runs.len() < 2 * rows {
         return Vec::new();
     }
-    let (mut maxima, mut positions) = (vec![[f32::MIN; RUN]; rows], Vec::with_capacity(2 * count));
+    let (mut maxima, mut positions) = (vec![[f32::MIN; RUN]; rows], Vec::with_capacity(3 * count));
     kernels.raise(&mut maxima, runs);
-    let mut keys: Vec<u32> = maxima.as_flattened().iter().map(|&score| Ranked::key_of(score)).collect();
-    let bar = Ranked::score_of(*keys.select_nth_unstable(count - 1).1);
+    let bars = maxima.iter().map(|maxima| kernels.bar_for(count.div_ceil(rows), maxima));
+    let bar = bars.fold(f32::INFINITY, f32::min);
     kernels.find_reaching(scores, bar, &mut positions);
     positions
 }

@@ -5,7 +5,7 @@ use super::factorize::RatingsStart;
 use super::holdout::Judge;
 use super::log::Log;
 use super::trial::{LEAST_JUDGES, MOST_JUDGES};
-use crate::matrix::{Table, Targets};
+use crate::matrix::{Sparse, Table, Targets};
 
 /// Up to this share of new entries, the earlier scorers have seen more of the log than those of a trial would.
 const SMALL_EXTENSION: f64 = 0.05;
@@ -16,8 +16,8 @@ pub(crate) struct Earlier<'a> {
     pub raters: [&'a Table; 2],
     /// Where it has each of the log's users, and each of its items.
     pub positions: &'a [Vec<Option<u32>>; 2],
-    /// The numbers of the entries that it has not seen. No others could judge a fit that starts from it.
-    pub unseen: Vec<usize>,
+    /// Finds the numbers of the entries that it has not seen. No others could judge a fit that starts from it.
+    pub unseen: &'a dyn Fn(&Sparse) -> Vec<usize>,
     pub ratings: RatingsStart<'a>,
 }
 
@@ -28,12 +28,8 @@ impl Earlier<'_> {
         let (own, before) = (taste.items.table.columns(), taste.users.table.rows().min(taste.items.table.rows()));
         let has_outgrown = own == before && users.min(items) > before;
         let fits = rank.map_or(own <= users.min(items) && !has_outgrown, |rank| own == rank.min(users).min(items));
-        let moved = |table: &Table, positions: &[Option<u32>]| {
-            Table::build(positions.len(), own, |at, row| {
-                positions[at].into_iter().for_each(|from| row.copy_from_slice(&table.row(from as usize)[..own]));
-            })
-        };
-        fits.then(|| [moved(&taste.users.table, &self.positions[0]), moved(&taste.items.table, &self.positions[1])])
+        let [users, items] = self.positions;
+        fits.then(|| [taste.users.table.rearranged(users), taste.items.table.rearranged(items)])
     }
 
     /// Where the log is this model's with a few entries added, no trial is needed: these judges score its own lists by

@@ -54,8 +54,8 @@ pub(crate) fn fit(input: Input, plan: &Plan, observer: &mut dyn Observer) -> Res
         let quality = trial.score(&judges, &before, &|| rounds.factorizer.is_canceled())?;
         (before, quality)
     } else {
-        let unseen = earlier.as_ref().map(|earlier| &earlier.unseen[..]);
-        let holdout = Holdout::of(&log, earliest.filter(|earliest| !earliest.is_empty()), unseen, seed);
+        let unseen = earlier.as_ref().map(|earlier| (earlier.unseen)(&log.entries));
+        let holdout = Holdout::of(&log, earliest.filter(|earliest| !earliest.is_empty()), unseen.as_deref(), seed);
         rounds.try_without(holdout, &mut log, before, seed)?
     };
 

@@ -4,7 +4,9 @@ use bytemuck::{Pod, Zeroable};
 use rayon::prelude::*;
 
 use super::baskets::Baskets;
+use super::best::promising;
 use super::log::Selection;
+use crate::matrix::kernels::prefetch;
 use crate::matrix::room_for;
 use crate::solver::FitError;
 
@@ -15,6 +17,8 @@ const POPULAR_ITEM_POWER: f32 = -0.25;
 /// As a log grows, an item's pairs are counted again whenever its choices pass another power of this. So a tie lacks at most
 /// about a twentieth of either item's choices, however many small steps the log took.
 const RECOUNT_STEP: f32 = 1.05;
+/// Most items have no more baskets than this, and the waits for them overlap if all are asked for at once.
+const PREFETCHED_BASKETS: usize = 24;
 /// Items between two looks for a cancel.
 const WAVE: usize = 2048;
 
@@ -175,17 +179,19 @@ struct Tally {
     sums: Vec<f32>,
     met: Vec<u32>,
     count: usize,
+    weights: Vec<f32>,
     keys: Vec<u64>,
 }
 
 impl Tally {
     fn new(items: usize) -> Self {
-        Self { sums: vec![0.0; items], met: vec![0; items + 1], count: 0, keys: Vec::new() }
+        Self { sums: vec![0.0; items], met: vec![0; items + 1], count: 0, weights: Vec::new(), keys: Vec::new() }
     }
 
     fn add(&mut self, item: usize, baskets: &Baskets) {
         let (sums, met, mut count) = (&mut self.sums[..], &mut self.met[..], 0);
         let baskets = baskets.with(item);
+        baskets.clone().take(PREFETCHED_BASKETS).for_each(|(others, _)| prefetch(others));
         // Among many pairs, a look at every item afterwards costs less than a note of each that is met.
         if baskets.clone().map(|(others, _)| others.len()).sum::<usize>() > 2 * sums.len() {
             baskets.for_each(|(others, weight)| others.iter().for_each(|&other| sums[other as usize] += weight));
@@ -212,13 +218,17 @@ impl Tally {
 
     /// The strongest ties. It leaves the sums at zero.
     fn take_ties(&mut self, discounts: &[f32]) -> Vec<Tie> {
-        let sums = &mut self.sums[..];
-        let key = |&item: &u32| {
-            Tie { item, weight: std::mem::take(&mut sums[item as usize]) * discounts[item as usize] }.key()
-        };
+        let (sums, met) = (&mut self.sums[..], &self.met[..self.count]);
+        self.weights.clear();
+        self.weights
+            .extend(met.iter().map(|&item| std::mem::take(&mut sums[item as usize]) * discounts[item as usize]));
+        let key = |at: usize| Tie { item: met[at], weight: self.weights[at] }.key();
         self.keys.clear();
-        self.keys.extend(self.met[..self.count].iter().map(key));
-        if self.count > NEIGHBOURS {
+        self.keys.extend(promising(&self.weights, NEIGHBOURS).into_iter().map(|at| key(at as usize)));
+        if self.keys.is_empty() {
+            self.keys.extend((0..met.len()).map(key));
+        }
+        if self.keys.len() > NEIGHBOURS {
             self.keys.select_nth_unstable(NEIGHBOURS);
             self.keys.truncate(NEIGHBOURS);
         }

@@ -3,6 +3,7 @@
 use bytemuck::{Pod, Zeroable};
 
 use crate::matrix::Table;
+use crate::matrix::kernels::read_ahead;
 
 /// Rows and columns that are stored together: whole vectors, with four columns of a row in each lane.
 const ROWS: usize = 64;
@@ -122,6 +123,7 @@ impl Quantised {
     ) -> Vec<Vec<f32>> {
         let mut products: Vec<_> = probes.iter().map(|_| Vec::with_capacity(self.blocks.len())).collect();
         for (block, tiles) in self.blocks.iter().zip(self.tiles.chunks(self.scales.len().div_ceil(COLUMNS))) {
+            tiles.iter().flat_map(|tile| tile.0.as_chunks::<16>().0).for_each(read_ahead);
             for (probe, products) in probes.iter().zip(&mut products) {
                 let (mut scaled, sums) = (block.steps, sums(block, tiles, &probe.levels));
                 for at in 0..ROWS {

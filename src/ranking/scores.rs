@@ -29,7 +29,12 @@ impl Scores<'_> {
         self.best_by_ceilings(&nearby, count, hidden, &is_allowed).unwrap_or_else(|| {
             let Evidence { taste, near, blanks, .. } = &self.evidence;
             let mut scores = self.sum(&taste.values, self.plain_features());
-            near.iter().zip(nearby).for_each(|(&item, sum)| scores[item as usize] += sum);
+            // Where the walks reach every item, these mostly stand in their own order.
+            if near.len() == scores.len() && near.is_sorted() {
+                add_scaled(&mut scores, 1.0, &nearby);
+            } else {
+                near.iter().zip(nearby).for_each(|(&item, sum)| scores[item as usize] += sum);
+            }
             blanks.iter().for_each(|&item| scores[item as usize] -= BLANK_PENALTY);
             hidden.iter().for_each(|&item| scores[item as usize] = f32::NEG_INFINITY);
             best_of(&scores, count, is_allowed)

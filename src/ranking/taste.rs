@@ -4,7 +4,7 @@ use std::sync::OnceLock;
 
 use super::profile::{Clicks, Profile};
 use super::quantised::Quantised;
-use crate::matrix::kernels::{Background, Descent, DescentRow, DescentScratch, Kernels, add_scaled, dot};
+use crate::matrix::kernels::{Background, Descent, DescentRow, DescentScratch, Kernels, NO_STEP, add_scaled, dot};
 use crate::matrix::{Entries, Table};
 
 /// Steps of conjugate gradients in a fold-in. The factors are nearly orthogonal, so few are needed.
@@ -101,6 +101,7 @@ impl Taste {
             spread_precision: 0.0,
             free: free.flat(),
             steps: FOLD_IN_STEPS,
+            last_step: NO_STEP,
             stride: 1.0,
             background: Some(background),
         };

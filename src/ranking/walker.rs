@@ -3,13 +3,12 @@
 use std::cell::Cell;
 
 use super::neighbours::Tie;
-use crate::matrix::kernels::Kernels;
+use crate::matrix::kernels::{Kernels, prefetch};
 
 /// A number for each of the walks that start from a user's choices. They fill one short vector.
 pub(super) type Lanes = [f32; 4];
 
 const UNMET: u32 = u32::MAX;
-const TIES_PER_LINE: usize = 8;
 
 /// The items that the walks meet stand together, in order of meeting, so that their sums stay in cache.
 pub(super) struct Walker {
@@ -80,22 +79,20 @@ impl Walker {
     ) -> Vec<Sum> {
         let Some(places) = self.places.as_deref_mut() else {
             let mut sums = vec![Sum::default(); self.items];
-            for &(ties, step) in starts {
-                for &Tie { item, weight } in ties {
-                    sums[item as usize] = add(sums[item as usize], weight, step);
-                }
+            for (ties, step) in prefetched(starts) {
+                // Four at a time leave the loop's own steps a smaller share.
+                let (fours, rest) = ties.as_chunks::<4>();
+                let mut follow = |Tie { item, weight }| sums[item as usize] = add(sums[item as usize], weight, step);
+                fours.iter().for_each(|&four| four.into_iter().for_each(&mut follow));
+                rest.iter().copied().for_each(follow);
             }
             return sums;
         };
-        // A large graph is in no cache. A first read of each line lets the waits for them overlap.
-        let lines = starts.iter().flat_map(|(ties, _)| ties.as_chunks::<TIES_PER_LINE>().0);
-        std::hint::black_box(lines.fold(0, |all, line| all ^ line[0].item));
-
         let mut count = self.met.len() as u32;
         let room = self.items.min(self.met.len() + starts.iter().map(|(ties, _)| ties.len()).sum::<usize>()) + 1;
         self.met.resize(room, 0);
         let (mut sums, met) = (vec![Sum::default(); room], &mut self.met[..]);
-        for &(ties, step) in starts {
+        for (ties, step) in prefetched(starts) {
             for &Tie { item, weight } in ties {
                 // Without a branch, which would be taken at random.
                 let known = places[item as usize];
@@ -109,6 +106,17 @@ impl Walker {
         sums.truncate(count as usize);
         sums
     }
+}
+
+/// A graph is in no near cache, so each start asks for the ties of a later one.
+#[inline(always)]
+fn prefetched<'a, Step: Copy>(starts: &[(&'a [Tie], Step)]) -> impl Iterator<Item = (&'a [Tie], Step)> {
+    const AHEAD: usize = 2;
+    starts.iter().take(AHEAD).for_each(|(ties, _)| prefetch(ties));
+    starts.iter().enumerate().map(move |(at, &start)| {
+        starts.get(at + AHEAD).into_iter().for_each(|(ties, _)| prefetch(ties));
+        start
+    })
 }
 
 #[inline(always)]

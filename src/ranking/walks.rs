@@ -63,7 +63,7 @@ impl Scorers {
             (self.graph.of(item), best.score / count(item))
         };
         let best = hiding(&own, &mut walks[NARROW], |sums| best_of(sums, ONWARD_STARTS, |_| true));
-        let starts: Vec<_> = best.iter().filter(|best| best.score > 0.0).map(start).collect();
+        let starts: Vec<_> = best[..best.partition_point(|best| best.score > 0.0)].iter().map(start).collect();
         walks[ONWARD] = walker.walk_alone(&starts);
         if !profile.dislikes.is_empty() {
             let start = |&item: &u32| (strongest(item), count(item).sqrt().recip());

@@ -8,6 +8,7 @@ use axum::http::HeaderMap;
 use axum::response::{IntoResponse, Response};
 use futures_util::stream::try_unfold;
 use serde::{Deserialize, Serialize};
+use tokio_util::task::AbortOnDropHandle;
 use utoipa::{IntoParams, ToSchema};
 use utoipa_axum::router::OpenApiRouter;
 use utoipa_axum::routes;
@@ -42,9 +43,14 @@ pub(super) async fn stream(
 ) -> Result<Response, Problem> {
     let (job, model) = app.jobs.model(model).await?;
     let chunks = app.bulk.run(move || export(model)).await??;
-    let pieces = try_unfold((app, chunks), |(app, mut chunks)| async move {
-        let (chunk, chunks) = app.bulk.run(move || (chunks.next(), chunks)).await?;
-        Ok::<_, Problem>(chunk.map(|chunk| (chunk, (app, chunks))))
+    // Each piece is made while the one before it is sent.
+    let begin = move |mut chunks: Chunks| {
+        let app = app.clone();
+        AbortOnDropHandle::new(tokio::spawn(async move { app.bulk.run(move || (chunks.next(), chunks)).await }))
+    };
+    let pieces = try_unfold((begin(chunks), begin), |(piece, begin)| async move {
+        let (chunk, chunks) = piece.await??;
+        Ok::<_, Problem>(chunk.map(|chunk| (chunk, (begin(chunks), begin))))
     });
     let headers = [("content-type", content_type), ("x-accel-buffering", "no")];
     Ok((headers, [(JOB_HEADER, job.to_string())], Body::from_stream(pieces)).into_response())

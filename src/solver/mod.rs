@@ -25,8 +25,8 @@ pub(crate) use family::table::{
 };
 pub use family::table::{ColumnKind, ColumnSummary, Scale, TableReason, TableSummary};
 pub(crate) use family::{
-    Comparison, Confidence, FamilyConstants, Footprint, Handover, LearnedPrior, Moments, NewRow, Stepper, Trained,
-    WarmSide, WarmStart,
+    Allowance, Comparison, Confidence, FamilyConstants, Footprint, Handover, LearnedPrior, Moments, NewRow, Stepper,
+    Trained, Update, WarmSide, WarmStart,
 };
 pub(crate) use inference::Message;
 pub(crate) use learning::NoiseScales;

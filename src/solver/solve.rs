@@ -4,7 +4,7 @@ use std::time::Instant;
 
 use super::data::{Axis, GivenFeatures, PatternRegression, Units};
 use super::driver::Driver;
-use super::family::{Comparison, Fitted, LearnedPrior, Start, WarmStart};
+use super::family::{Allowance, Comparison, Fitted, LearnedPrior, Start, WarmStart};
 use super::learning::NoiseScales;
 use super::metrics::Monitor;
 use super::options::Options;
@@ -32,6 +32,7 @@ pub(crate) struct Solution {
     pub priors: [LearnedPrior; 2],
     pub pattern: Option<PatternRegression>,
     pub noise_scales: Option<NoiseScales>,
+    pub allowance: Option<Allowance>,
     /// Offsets and columns of each row's entries, unless every cell was observed.
     pub seen: Option<(Vec<usize>, Vec<u32>)>,
     pub summary: Summary,
@@ -54,7 +55,7 @@ pub(crate) fn solve(input: Input, plan: &Plan, observer: &mut dyn Observer) -> R
 
     let mut driver = Driver::new(options, observer, started, Monitor::new(&problem, targets, options.seed));
     let start = Start { features, warm, targets: targets.map(|(_, targets)| targets), comparison };
-    let Fitted { state, outcome, lists, structure_found, pattern, noise_scales } =
+    let Fitted { state, outcome, lists, structure_found, pattern, noise_scales, allowance } =
         family.fit(&mut problem, &mut driver, start)?;
 
     warnings.append(&mut driver.warnings);
@@ -100,7 +101,7 @@ pub(crate) fn solve(input: Input, plan: &Plan, observer: &mut dyn Observer) -> R
         table: None,
         warnings,
     };
-    Ok(Solution { state, units, priors, pattern, noise_scales, seen: problem.data.into_pattern(), summary })
+    Ok(Solution { state, units, priors, pattern, noise_scales, allowance, seen: problem.data.into_pattern(), summary })
 }
 
 pub(super) fn ending_warning(reason: StopReason, options: &Options) -> Option<String> {

@@ -15,3 +15,4 @@ mod storage;
 mod structure;
 mod tables;
 mod trust;
+mod updates;

@@ -11,6 +11,11 @@ pub(crate) fn triangle(row: usize) -> usize {
     row * (row + 1) / 2
 }
 
+/// The cells of such a triangle, in its order.
+pub(crate) fn lower_triangle(rows: usize) -> impl Iterator<Item = (usize, usize)> {
+    (0..rows).flat_map(|row| (0..=row).map(move |column| (row, column)))
+}
+
 /// The least pivot, as a share of its diagonal entry. Rounding leaves less than this without meaning.
 const LEAST_PIVOT: f32 = 1e-6;
 

@@ -8,6 +8,9 @@ use crate::matrix::{Entries, LINE, Line, Table};
 /// A row's neighbours are read twice in tiles of this many, so the second time they come from the nearest cache.
 const TILE: usize = 192;
 
+/// A step that is lost in rounding.
+pub(crate) const NO_STEP: f32 = 1e-20;
+
 /// What the rows of one side share. All slices are padded rows.
 pub(crate) struct Descent<'a> {
     /// The other side's means.
@@ -21,6 +24,8 @@ pub(crate) struct Descent<'a> {
     /// 1 in the columns that are estimated and 0 in the rest.
     pub free: &'a [f32],
     pub steps: usize,
+    /// A step is the last if it is this short, in squared deviations of the row.
+    pub last_step: f32,
     /// The share of each step to take.
     pub stride: f32,
     pub background: Option<Background>,
@@ -148,7 +153,7 @@ fn descend<S: Lanes>(
         for k in parts.clone() {
             store(mean, k, load(simd, mean, k) + splat(simd, length) * load(simd, direction, k));
         }
-        if step == shared.steps || size < 1e-20 {
+        if step == shared.steps || size < shared.last_step {
             break;
         }
 

@@ -6,6 +6,7 @@ use std::ops::Range;
 use pulp::Simd;
 
 use super::lanes::Lanes;
+use super::prefetch::read_ahead;
 use super::{Halved, Kernels, dispatch, with_width};
 use crate::matrix::{Entries, LINE, Table};
 
@@ -71,9 +72,11 @@ impl<'a, S: Lanes> Gathered<'a, S> {
         let (rows, (whole, rest)) = (table.flat().len() / width, S::as_simd_u32s(indices));
         let last = simd.splat_u32s(u32::try_from(rows.saturating_sub(1)).unwrap_or(u32::MAX));
         let mut greatest = if rest.is_empty() { last } else { simd.max_u32s(last, simd.load_first(rest)) };
-        for &group in whole {
-            greatest = simd.max_u32s(greatest, group);
+        for group in whole {
+            read_ahead(group);
+            greatest = simd.max_u32s(greatest, *group);
         }
+        rest.first().into_iter().for_each(read_ahead);
         let is_in_range = bytemuck::bytes_of(&greatest) == bytemuck::bytes_of(&last) && rows > 0;
         assert!(width == table.width() && (is_in_range || indices.is_empty()), "an index is out of range");
         let (stride, table) = (width / S::F32_LANES, S::as_simd_f32s(table.flat()).0.as_ptr());
@@ -142,14 +145,21 @@ impl<'a, S: Lanes> Gathered<'a, S> {
         let (whole, rest) = S::as_mut_simd_f32s(out);
         let done = whole.len() * S::F32_LANES;
         for (at, (indices, out)) in self.indices.chunks_exact(S::F32_LANES).zip(whole).enumerate() {
-            let (distance, weighted) = group!(indices, numbers => S::as_simd_f32s(numbers).0[at]);
+            let (distance, weighted) = group!(indices, numbers => {
+                let numbers = &S::as_simd_f32s(numbers).0[at];
+                read_ahead(numbers);
+                *numbers
+            });
             (*out, total) = (weighted, simd.mul_add_e_f32s(distance, weighted, total));
         }
         if !rest.is_empty() {
             // Spare lanes read row 0, which exists since some row does, and are left out of the total.
             let indices = [simd.load_first(&self.indices[done..])];
             let indices: &[u32] = bytemuck::cast_slice(&indices);
-            let (distance, weighted) = group!(indices, numbers => simd.load_first_f32s(&numbers[done..]));
+            let (distance, weighted) = group!(indices, numbers => {
+                read_ahead(&numbers[done]);
+                simd.load_first_f32s(&numbers[done..])
+            });
             simd.store_first(rest, weighted);
             let used = simd.load_first_f32s(&[1.0; LINE][..rest.len()]);
             total = simd.mul_add_e_f32s(simd.mul_f32s(distance, used), weighted, total);

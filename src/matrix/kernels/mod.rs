@@ -6,6 +6,7 @@ mod gather;
 mod halved;
 mod lanes;
 mod multiply;
+mod prefetch;
 mod select;
 #[cfg(test)]
 mod tests;
@@ -14,9 +15,10 @@ use pulp::{Arch, Simd};
 
 use lanes::Lanes;
 
-pub(crate) use cholesky::triangle;
-pub(crate) use descent::{Background, Descent, DescentRow, DescentScratch};
+pub(crate) use cholesky::{lower_triangle, triangle};
+pub(crate) use descent::{Background, Descent, DescentRow, DescentScratch, NO_STEP};
 pub(crate) use halved::Halved;
+pub(crate) use prefetch::{next_line, prefetch, read_ahead};
 pub(crate) use select::RUN;
 
 /// Runs `$body` with `$simd` bound to the token of an instruction set, compiled with that set enabled.

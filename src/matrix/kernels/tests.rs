@@ -90,6 +90,7 @@ fn halved_rows_are_within_a_part_in_256_and_steps_among_them_near_the_exact_ones
                 spread_precision: 0.0,
                 free: ones.flat(),
                 steps: 2,
+                last_step: NO_STEP,
                 stride: 1.0,
                 background: None,
             };
@@ -111,12 +112,25 @@ fn halved_rows_are_within_a_part_in_256_and_steps_among_them_near_the_exact_ones
 
 #[test]
 fn the_numbers_that_reach_a_bar_are_found() {
-    let numbers = normal_table(1, 3 * RUN + 5, 0);
-    let (numbers, bar) = (&numbers.flat()[..3 * RUN + 5], numbers.flat()[70]);
+    for (length, bar) in [3 * RUN + 5, 300 * RUN].into_iter().flat_map(|length| [(length, -1.0), (length, 2.0)]) {
+        let numbers = normal_table(1, length, 0);
+        let numbers = &numbers.flat()[..length];
+        for kernels in instruction_sets() {
+            let mut found = Vec::new();
+            kernels.find_reaching(numbers, bar, &mut found);
+            assert!(found.into_iter().eq((0..length as u32).filter(|&at| numbers[at as usize] >= bar)));
+        }
+    }
+}
+
+#[test]
+fn the_bar_for_a_count_is_that_of_a_sort_among_ties() {
+    let drawn = normal_table(1, RUN, 0);
+    let numbers: [f32; RUN] = std::array::from_fn(|at| (8.0 * drawn.flat()[at]).round());
+    let mut sorted = numbers;
+    sorted.sort_by(|a, b| b.total_cmp(a));
     for kernels in instruction_sets() {
-        let mut found = Vec::new();
-        kernels.find_reaching(numbers, bar, &mut found);
-        assert!(found.into_iter().eq((0..numbers.len() as u32).filter(|&at| numbers[at as usize] >= bar)));
+        assert!((1..=RUN).map(|count| kernels.bar_for(count, &numbers)).eq(sorted));
     }
 }
 
@@ -204,6 +218,7 @@ fn descent_reaches_the_solution_of_the_rows_system() {
             spread_precision: precision,
             free: ones.flat(),
             steps,
+            last_step: NO_STEP,
             stride: 1.0,
             background: None,
         };
@@ -243,6 +258,7 @@ fn one_step_never_overshoots_wherever_a_large_neighbour_stands() {
             spread_precision: 0.0,
             free: ones.flat(),
             steps: 1,
+            last_step: NO_STEP,
             stride: 1.0,
             background: None,
         };

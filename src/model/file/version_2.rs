@@ -28,6 +28,9 @@ pub(super) fn write(model: &Model, output: &mut dyn Write) -> io::Result<()> {
     if let Some(scales) = &model.noise_scales {
         sections::write(output, "noise scales", Need::Optional, |output| write_noise_scales(output, scales))?;
     }
+    if let Some(allowance) = &model.allowance {
+        sections::write(output, "allowance", Need::Optional, |mut output| write_json(&mut output, allowance))?;
+    }
     if let Some(ranker) = &model.ranker {
         sections::write(output, "ranker", Need::Required, |mut output| ranker.write_to(&mut output))?;
     }
@@ -59,6 +62,7 @@ pub(super) fn read(header: Header, input: &mut dyn Read) -> io::Result<Model> {
             "noise scales" => {
                 model.noise_scales = Some(frame.read(input, |input| read_noise_scales(input, shape.0, shape.1))?);
             }
+            "allowance" => model.allowance = Some(frame.read(input, |input| read_json(input))?),
             "ranker" => model.ranker = Some(frame.read(input, |input| Ranker::read_from(input, shape))?),
             "table" => model.table = Some(frame.read(input, |input| table::read(input, shape))?),
             "attributes" => model.catalogue = frame.read(input, |input| Catalogue::read_from(input))?,

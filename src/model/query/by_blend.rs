@@ -34,11 +34,9 @@ impl Model {
         user: User,
         scores: Scores,
     ) -> Vec<Recommended> {
-        let Resolved { query, candidates, .. } = resolved;
+        let Resolved { query, is_candidate, .. } = resolved;
         let hidden = if query.include_seen { &[] } else { profile.seen() };
-        let mut marks = vec![false; candidates.as_ref().map_or(0, |_| self.columns.ids.len())];
-        candidates.iter().flatten().for_each(|&item| marks[item as usize] = true);
-        let is_candidate = |item: u32| marks.get(item as usize).is_none_or(|&is_marked| is_marked);
+        let is_candidate = |item: u32| is_candidate.get(item as usize).is_none_or(|&is_marked| is_marked);
         let best = |count| scores.best(count, hidden, |item| is_candidate(item) && resolved.allows(item));
         let list = if query.diversity > 0.0 {
             ranker.diversified(best(resolved.depth().max(POOL)), query.diversity as f32, resolved.depth())

@@ -56,6 +56,8 @@ pub(super) struct Resolved<'a> {
     pub fresh: Vec<Fresh>,
     /// Ascending.
     pub candidates: Option<Vec<u32>>,
+    /// The same as a mark for each item, where a ranker scores them all. Otherwise it is empty.
+    pub is_candidate: Vec<bool>,
     unknown_items: Vec<String>,
     excluded: Vec<u32>,
     filter: Filter<'a>,
@@ -145,10 +147,17 @@ impl Model {
             let (item, value) = event?;
             fresh.extend(find(item).map(|item| Fresh { item, value }));
         }
+        let candidates = query.candidates.as_ref().map(|items| ascending(items.iter().filter_map(&mut find).collect()));
+        let mut is_candidate = Vec::new();
+        if let Some(candidates) = candidates.as_ref().filter(|_| self.ranker.is_some()) {
+            is_candidate.resize(self.columns.ids.len(), false);
+            candidates.iter().for_each(|&item| is_candidate[item as usize] = true);
+        }
         Ok(Resolved {
             query,
             fresh,
-            candidates: query.candidates.as_ref().map(|items| ascending(items.iter().filter_map(&mut find).collect())),
+            candidates,
+            is_candidate,
             unknown_items,
             excluded: ascending(query.exclude.iter().filter_map(|item| self.columns.ids.find(item)).collect()),
             filter: self.filter(&query.filter, query.attributes)?,

@@ -31,10 +31,6 @@ fn obstacle(data: &Dataset, variables: Axis) -> Option<String> {
     })
 }
 
-pub(crate) fn is_table(data: &Dataset, options: &Options, earlier: Option<&Model>) -> bool {
-    reading(data, options, earlier).is_some()
-}
-
 pub(in crate::model) fn reading(data: &Dataset, options: &Options, earlier: Option<&Model>) -> Option<Reading> {
     let (has_categories, earlier_table) =
         (!data.report.categories.is_empty(), earlier.and_then(|model| model.table.as_ref()));

@@ -14,14 +14,14 @@ use crate::solver::{
     fit_table, most_factors,
 };
 
-/// An estimate from above of the peak memory of a fit that takes the data as a table, and otherwise 0.
-pub(crate) fn table_bytes(data: &Dataset, options: &Options, earlier: Option<&Model>) -> u64 {
+/// An estimate from above of the peak memory of a fit that takes the data as a table, if it does.
+pub(crate) fn table_bytes(data: &Dataset, options: &Options, earlier: Option<&Model>) -> Option<u64> {
     /// The entries, the records, their standardised copy, an estimate and a completion. A series adds the cavities of up
     /// to three chains, and the messages.
     const CELL_BYTES: (f64, f64) = (44.0, 120.0);
     /// The trial's folds and the partial sums.
     const FIXED_BYTES: f64 = (112 << 20) as f64;
-    let Some(reading) = choice::reading(data, options, earlier) else { return 0 };
+    let reading = choice::reading(data, options, earlier)?;
     let (count, width) = (order(data, reading, options).0, ids(data, reading.variables).len());
     let width = width + categories(data, reading).iter().map(|(category, _)| category.levels.len()).sum::<usize>();
     let (rank, exported) =
@@ -30,7 +30,7 @@ pub(crate) fn table_bytes(data: &Dataset, options: &Options, earlier: Option<&Mo
     let cells =
         if options.ordered.is_some() { CELL_BYTES.1 * count * (width + rank) } else { CELL_BYTES.0 * count * width };
     let lines = (count + width) * (16.0 * exported + 160.0) + width * (16.0 * rank * rank + 48.0 * exported + 1000.0);
-    (cells + lines + FIXED_BYTES.min(16.0 * (cells + lines))) as u64
+    Some((cells + lines + FIXED_BYTES.min(16.0 * (cells + lines))) as u64)
 }
 
 fn ids(data: &Dataset, side: Axis) -> &Ids {

@@ -5,8 +5,8 @@ mod factors;
 mod fit;
 mod page;
 
+pub(crate) use choice::order_hint;
 pub(super) use choice::{check, reading, unused_categories};
-pub(crate) use choice::{is_table, order_hint};
 pub(super) use fit::fit_records;
 pub(crate) use fit::table_bytes;
 pub(crate) use page::TableLines;

@@ -1,9 +1,11 @@
 //! An earlier model as the start of a new fit.
 
-use crate::ingest::{Dataset, Feedback, Ids};
-use crate::matrix::{Observations, Table};
+use rayon::prelude::*;
+
+use crate::ingest::{DataReport, Dataset, Feedback, Ids};
+use crate::matrix::{Observations, Sparse, Table};
 use crate::model::posterior::{Beliefs, Model};
-use crate::solver::{Axis, FitError, Options, Plan, Task, Units, WarmSide, WarmStart};
+use crate::solver::{Axis, FitError, Options, Plan, Task, Units, Update, WarmSide, WarmStart};
 
 impl Model {
     /// Whether a fit of `data` can start from this model.
@@ -45,6 +47,7 @@ impl Model {
     pub(in crate::model) fn as_start(
         &self,
         observations: &Observations,
+        report: &DataReport,
         positions: &[Vec<Option<u32>>; 2],
     ) -> (Units, WarmStart) {
         let header = &self.header;
@@ -61,25 +64,51 @@ impl Model {
                 prior_variance: header.priors[index].variance.clone().into(),
             }
         });
-        let unseen = self.unseen_entries(observations, positions);
-        (header.link.units, WarmStart { sides, noise: header.link.noise, unseen })
+        let unseen = match observations {
+            Observations::Sparse(entries) => self.unseen_entries(entries, positions),
+            Observations::Dense(_) => Vec::new(),
+        };
+        // A cell that was given again has been seen, but with another value.
+        let update = report.earlier_entries.and_then(|_| self.update(unseen.len() + report.duplicates, positions));
+        (header.link.units, WarmStart { sides, noise: header.link.noise, unseen, update })
+    }
+
+    /// What an update takes from this model, if it allows so many new entries. `positions` are those of the data's ids.
+    fn update(&self, entries: usize, positions: &[Vec<Option<u32>>; 2]) -> Option<Update> {
+        let (left, projection) = (self.allowance?.less(entries)?, &self.pattern.as_ref()?.projection);
+        let noise_scales = Axis::BOTH.map(|axis| {
+            let scale = |&position: &Option<u32>| position.and(Some(self.noise_scales.as_ref()?.at(axis, position)));
+            positions[axis.index()].iter().map(scale).collect()
+        });
+        Some(Update { projection: projection.rearranged(&positions[1]), noise_scales, left })
     }
 
     /// The numbers of the entries whose cells this model was not fitted on. `positions` are those of the data's ids.
     pub(in crate::model) fn unseen_entries(
         &self,
-        observations: &Observations,
+        entries: &Sparse,
         [rows, columns]: &[Vec<Option<u32>>; 2],
     ) -> Vec<usize> {
-        let Observations::Sparse(entries) = observations else { return Vec::new() };
-        let (mut unseen, mut last_seen_by) = (Vec::new(), vec![usize::MAX; self.columns.ids.len()]);
-        for (row, position) in rows.iter().enumerate() {
-            let seen = position.map_or(Some(&[][..]), |position| self.seen_by(position as usize));
-            seen.into_iter().flatten().for_each(|&column| last_seen_by[column as usize] = row);
-            let is_seen = |column: u32| seen.is_none() || last_seen_by[column as usize] == row;
-            unseen.extend(entries.span(row).filter(|&at| !columns[entries.indices[at] as usize].is_some_and(is_seen)));
-        }
-        unseen
+        // A column that the model lacks has the last place, which is never marked.
+        let known = self.columns.ids.len() as u32;
+        let places: Vec<u32> = columns.iter().map(|position| position.unwrap_or(known)).collect();
+        let share = rows.len().div_ceil(4 * rayon::current_num_threads()).max(1);
+        let unseen_in = |(part, positions): (usize, &[Option<u32>])| {
+            let (mut unseen, mut last_seen_by) = (Vec::new(), vec![u32::MAX; known as usize + 1]);
+            for (row, position) in (part * share..).zip(positions) {
+                let (span, mark) = (entries.span(row), row as u32);
+                let own = span.clone().zip(entries.indices[span].iter().map(|&column| places[column as usize]));
+                match position.map_or(Some(&[][..]), |position| self.seen_by(position as usize)) {
+                    Some(seen) => {
+                        seen.iter().for_each(|&column| last_seen_by[column as usize] = mark);
+                        unseen.extend(own.filter(|&(_, place)| last_seen_by[place as usize] != mark).map(|(at, _)| at));
+                    }
+                    None => unseen.extend(own.filter(|&(_, place)| place == known).map(|(at, _)| at)),
+                }
+            }
+            unseen
+        };
+        rows.par_chunks(share).enumerate().map(unseen_in).collect::<Vec<Vec<usize>>>().concat()
     }
 }
 

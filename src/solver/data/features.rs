@@ -1,7 +1,5 @@
 //! What a row's prior mean is regressed on: a constant, its log count, its pattern of entries and the caller's features.
 
-use std::cell::Cell;
-
 use ndarray::{Array1, Array2, ArrayView2, s};
 use rayon::prelude::*;
 
@@ -9,22 +7,14 @@ use super::axis::Axis;
 use super::degrees::{Degrees, GROUPS};
 use super::lines::Lines;
 use super::matrix::Data;
-use super::spectral::{Subspace, leading_singular, scale_by_degree};
-use crate::matrix::kernels::{Kernels, dot};
+use super::spectral::{Subspace, leading_singular};
+use crate::matrix::kernels::{Kernels, add_lines, dot, lower_triangle};
 use crate::matrix::{Sparse, Table, sum_rows};
 use crate::solver::control::Control;
 use crate::solver::report::FitError;
 
-/// Singular vectors of the pattern of observed entries. On seven rating sets, 32 gave up to 0.003 more error, and 96
-/// about 0.001 less.
-const PATTERN_VECTORS: usize = 64;
-/// The pattern is scaled by 1 / √(degree + τ), as in regularised spectral clustering, and τ is this many mean degrees.
-/// Without it a rare item and its one rater get a vector to themselves. From 1 to 3 the error moves by under 0.001.
-const DEGREE_REGULARISER: f32 = 2.0;
 /// The constant and the log count stand before the pattern.
 pub(crate) const FIRST_PATTERN: usize = 2;
-/// This many rows are enough for their rough directions, and stay in cache.
-const ROUGH_ROWS: usize = 12_288;
 /// More of the caller's features than this are replaced by their leading singular vectors.
 const MOST_GIVEN: usize = 64;
 
@@ -52,49 +42,24 @@ pub(crate) struct Features {
 
 /// Writes the constant, the log count and the pattern's direction.
 pub(crate) fn describe_pattern(count: f32, pattern: &[f32], out: &mut [f32]) {
-    let length = dot(pattern, pattern).sqrt().max(1e-18);
+    let gain = dot(pattern, pattern).sqrt().max(1e-18).recip();
     (out[0], out[1]) = (1.0, count.ln_1p());
-    out[FIRST_PATTERN..].iter_mut().zip(pattern).for_each(|(out, value)| *out = value / length);
+    out[FIRST_PATTERN..].iter_mut().zip(pattern).for_each(|(out, value)| *out = value * gain);
 }
 
 impl Features {
-    /// The rows' and the columns' features, and the table whose rows, summed over a row's entries, give its pattern.
+    /// The rows' and the columns'. Complete data has no `patterns`.
     pub fn with_pattern(
         data: &Data,
+        patterns: Option<[Table; 2]>,
         given: [Option<GivenFeatures>; 2],
         seed: u64,
         control: Control,
-    ) -> Result<([Self; 2], Option<Table>), FitError> {
-        let degrees = Axis::BOTH.map(|axis| data.degrees(axis));
-        let (mut patterns, mut projection) = ([None, None], None);
-        if let Data::Sparse { by_row, by_column } = data {
-            let (rows, columns) = data.shape();
-            let per_root = |axis: Axis| {
-                let regulariser = DEGREE_REGULARISER * degrees[axis.index()].mean();
-                move |count: f32| (count + regulariser).sqrt().recip()
-            };
-            let subspace = Subspace { count: PATTERN_VECTORS.min(rows).min(columns), rounds: 4, seed };
-            // The first two rounds only find the rough directions, for which part of a long side is enough.
-            let part = |length: usize| length.min(ROUGH_ROWS.max(length / 8));
-            let (rough, products) =
-                (if rows >= columns { (part(rows), columns) } else { (rows, part(columns)) }, Cell::new(0));
-            let singular = leading_singular((rows, columns), subspace, control, |axis, table| {
-                let (own, other): (&Lines, &Lines) = axis.choose((by_row, by_column), (by_column, by_row));
-                let (height, width) = if products.replace(products.get() + 1) < 4 { rough } else { (rows, columns) };
-                scale_by_degree(table, &other.degrees.counts, per_root(axis.other()));
-                let per_root = per_root(axis);
-                let corner = axis.choose((height, width), (width, height));
-                own.view().pattern_times(corner, table, |row| per_root(own.degrees.counts[row]))
-            })?;
-            let mut summands = singular.right.times(&Array2::from_diag(&singular.values.recip()));
-            scale_by_degree(&mut summands, &degrees[1].counts, per_root(Axis::Columns));
-            (patterns, projection) = ([Some(singular.left), Some(singular.right)], Some(summands));
-        }
-        let [row_given, column_given] = given.map(|given| given.map(|given| given.encode(seed, control)).transpose());
-        let [row_pattern, column_pattern] = patterns;
-        let features =
-            [Self::new(&degrees[0], row_pattern, row_given?), Self::new(&degrees[1], column_pattern, column_given?)];
-        Ok((features, projection))
+    ) -> Result<[Self; 2], FitError> {
+        let [rows, columns] = given.map(|given| given.map(|given| given.encode(seed, control)).transpose());
+        let (row_pattern, column_pattern) = patterns.map(|[rows, columns]| (rows, columns)).unzip();
+        let of = |axis: Axis, pattern, given| Self::new(&data.degrees(axis), pattern, given);
+        Ok([of(Axis::Rows, row_pattern, rows?), of(Axis::Columns, column_pattern, columns?)])
     }
 
     /// The constant and the caller's features alone, for each side that has any.
@@ -128,27 +93,14 @@ impl Features {
         });
         drop((pattern, given));
 
-        let average = |term: &(dyn Fn(f32, usize) -> f32 + Sync)| -> Vec<f32> {
-            let sums = sum_rows(rows, columns, |at, sums| {
-                if degrees.counts[at] > 0.0 {
-                    sums.iter_mut()
-                        .zip(table.row(at))
-                        .enumerate()
-                        .for_each(|(k, (sum, &value))| *sum += term(value, k));
-                }
-            });
-            sums.iter().map(|sum| (sum / degrees.occupied as f64) as f32).collect()
-        };
-        let mut shift = average(&|value, _| value);
-        let variance = average(&|value, k| (value - shift[k]).powi(2));
+        let (mut shift, variance) = moments(&table, degrees);
         let mut gain: Vec<f32> =
             variance.iter().map(|&variance| if variance > 1e-8 { variance.sqrt().recip() } else { 0.0 }).collect();
         (shift[0], gain[0]) = (0.0, 1.0);
         gain[first_given..].fill(1.0);
         table.update(|_, row| standardise_features(row, &shift, &gain));
         let grams = group_grams(&table, degrees);
-        let lower: Vec<(usize, usize)> =
-            (0..columns).flat_map(|row| (0..=row).map(move |column| (row, column))).collect();
+        let lower: Vec<(usize, usize)> = lower_triangle(columns).collect();
         let group_grams = Array2::from_shape_fn((lower.len(), GROUPS), |(at, group)| grams[group][lower[at]] as f32);
         let gram = grams.into_iter().fold(Array2::zeros((columns, columns)), |sum, gram| sum + gram);
         Self { gram, group_grams, table, first_given, shift, gain }
@@ -157,6 +109,21 @@ impl Features {
 
 pub(crate) fn standardise_features(row: &mut [f32], shift: &[f32], gain: &[f32]) {
     row.iter_mut().zip(shift.iter().zip(gain)).for_each(|(value, (shift, gain))| *value = (*value - shift) * gain);
+}
+
+/// The mean and the variance of each column, over the rows that have entries.
+fn moments(table: &Table, degrees: &Degrees) -> (Vec<f32>, Vec<f32>) {
+    let (rows, width) = (table.rows(), table.width());
+    let average = |sums: Vec<f64>| -> Vec<f32> {
+        sums[..table.columns()].iter().map(|sum| (sum / degrees.occupied as f64) as f32).collect()
+    };
+    let presence = |row: usize| degrees.counts[row].min(1.0);
+    let mean = average(sum_rows(rows, width, |row, sums| add_lines(sums, table.row(row), |x| presence(row) * x)));
+    let variance = average(sum_rows(rows, width, |row, sums| {
+        let (terms, presence) = (table.row(row).iter().zip(&mean), presence(row));
+        sums.iter_mut().zip(terms).for_each(|(sum, (value, mean))| *sum += presence * (value - mean).powi(2));
+    }));
+    (mean, variance)
 }
 
 fn group_grams(table: &Table, degrees: &Degrees) -> Vec<Array2<f64>> {

@@ -1,11 +1,10 @@
 //! Samples of the entries: to keep back from the fit, or to watch it by.
 
 use rand::RngExt;
-use rayon::prelude::*;
 
 use super::lines::Lines;
 use super::matrix::Data;
-use crate::matrix::{Targets, seeded};
+use crate::matrix::{Sparse, Targets, seeded};
 
 /// Entries with their weights, which are empty where all are equal.
 #[derive(Debug, Clone, Default)]
@@ -19,30 +18,37 @@ impl Data {
     /// `among` are the ascending numbers of the only entries to choose from.
     pub fn sample(&self, count: usize, among: Option<&[usize]>, seed: u64) -> Sample {
         let total = among.map_or(self.entries(), <[usize]>::len);
-        let (count, mut rng, mut sample) = (count.min(total), seeded(seed, count as u64), Sample::default());
-        let border = |stratum: usize| (stratum as u128 * total as u128 / count as u128) as usize;
-        let mut row = 0;
-        for stratum in 0..count {
-            let at = rng.random_range(border(stratum)..border(stratum + 1));
-            let at = among.map_or(at, |among| among[at]);
-            let (column, value) = match self {
-                Self::Complete(matrix) => {
-                    let column = at % matrix.shape().1;
-                    row = at / matrix.shape().1;
-                    (column as u32, matrix.get(row, column))
-                }
-                Self::Sparse { by_row, .. } => {
-                    let matrix = &by_row.matrix;
-                    row += matrix.offsets[row + 1..].iter().take_while(|&&end| end <= at).count();
-                    sample.weights.extend(matrix.weights.as_ref().map(|weights| weights[at]));
-                    (matrix.indices[at], matrix.values[at])
-                }
-            };
-            sample.targets.rows.push(row as u32);
-            sample.targets.columns.push(column);
-            sample.targets.values.push(value);
+        let count = count.min(total);
+        let (mut rng, whole, rest) = (seeded(seed, count as u64), total / count.max(1), total % count.max(1));
+        let border = |stratum: usize| stratum * whole + (stratum as u64 * rest as u64 / count as u64) as usize;
+        let drawn = (0..count).map(|stratum| rng.random_range(border(stratum)..border(stratum + 1)));
+        self.entries_at(&drawn.map(|at| among.map_or(at, |among| among[at])).collect::<Vec<usize>>())
+    }
+
+    /// The entries with these ascending numbers. Call it while all are in use.
+    pub fn entries_at(&self, places: &[usize]) -> Sample {
+        fn pick<T: Copy>(items: &[T], places: &[usize]) -> Vec<T> {
+            places.iter().map(|&at| items[at]).collect()
         }
-        sample
+        match self {
+            Self::Complete(matrix) => {
+                let cells = places.iter().map(|at| (at / matrix.shape().1, at % matrix.shape().1));
+                let (rows, columns, values) =
+                    cells.map(|(row, column)| (row as u32, column as u32, matrix.get(row, column))).collect();
+                Sample { targets: Targets { rows, columns, values }, weights: Vec::new() }
+            }
+            Self::Sparse { by_row, .. } => {
+                let (Sparse { offsets, indices, values, weights, .. }, mut row) = (&by_row.matrix, 0);
+                let row_of = |&at: &usize| {
+                    row += offsets[row + 1..].iter().take_while(|&&end| end <= at).count();
+                    row as u32
+                };
+                let (rows, columns, values) =
+                    (places.iter().map(row_of).collect(), pick(indices, places), pick(values, places));
+                let weights = weights.as_ref().map(|weights| pick(weights, places)).unwrap_or_default();
+                Sample { targets: Targets { rows, columns, values }, weights }
+            }
+        }
     }
 
     /// Takes these entries out of use. Call it once, while the columns of each row still ascend.
@@ -70,13 +76,16 @@ impl Data {
 impl Lines {
     fn hold_back(&mut self, rows: &[u32], columns: &[u32]) {
         let matrix = &mut self.matrix;
-        let find = |(&row, column): (&u32, &u32)| {
-            let span = matrix.span(row as usize);
-            (span.start + matrix.indices[span].partition_point(|other| other < column), row as usize)
+        let mut cells: Vec<u64> =
+            rows.iter().zip(columns).map(|(&row, &column)| u64::from(row) << 32 | u64::from(column)).collect();
+        // In order, the searches share what they read.
+        cells.sort_unstable();
+        let find = |cell: u64| {
+            let (row, column) = ((cell >> 32) as usize, cell as u32);
+            (matrix.offsets[row] + matrix.indices[matrix.span(row)].partition_point(|&other| other < column), row)
         };
-        let mut places: Vec<(usize, usize)> = rows.par_iter().zip(columns).with_min_len(1024).map(find).collect();
+        let places: Vec<(usize, usize)> = cells.into_iter().map(find).collect();
         // From the last to the first, so that no swap moves an entry that is still to be held.
-        places.sort_unstable();
         for (at, row) in places.into_iter().rev() {
             self.ends[row] -= 1;
             matrix.indices.swap(at, self.ends[row]);

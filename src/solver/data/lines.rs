@@ -124,27 +124,18 @@ impl<'a> LinesView<'a> {
         })
     }
 
-    /// A matrix with `gain(row)` for each of a row's entries, times a table at half precision. It has zeros past this
-    /// many rows and columns. A cut through the columns needs them to ascend.
-    pub fn pattern_times(
-        &self,
-        (rows, columns): (usize, usize),
-        table: &Table,
-        gain: impl Fn(usize) -> f32 + Sync,
-    ) -> Table {
+    /// A matrix with `gain(count)` at each of a row's `count` entries, times a table at half precision.
+    pub fn pattern_times(&self, table: &Table, gain: impl Fn(f32) -> f32 + Sync) -> Table {
         let (kernels, halved) =
             (Kernels::best(), (table.columns() == table.width()).then(|| Halved::of(table)).flatten());
         self.build(table.columns(), |row, ones, sum| {
-            let mut indices = if row < rows { self.row(row).indices } else { return };
-            if columns < self.matrix.columns {
-                indices = &indices[..indices.partition_point(|&column| (column as usize) < columns)];
-            }
+            let indices = self.row(row).indices;
             ones.resize(indices.len().max(ones.len()), 1.0);
             match &halved {
                 Some(halved) => kernels.add_halved_rows(halved, indices, &ones[..indices.len()], sum),
                 None => kernels.add_rows(table, indices, &ones[..indices.len()], sum),
             }
-            let gain = gain(row);
+            let gain = gain(self.degrees.counts[row]);
             sum.iter_mut().for_each(|sum| *sum *= gain);
         })
     }

@@ -34,29 +34,43 @@ pub(crate) fn leading_singular(
     control: Control,
     times: impl Fn(Axis, &mut Table) -> Table,
 ) -> Result<Singular, FitError> {
-    // The padding of the rows is free room for more trial vectors.
-    let trials = padded(count).min(rows).min(columns).max(count);
-    let mut left = normal_table(rows, trials, seed);
-    let mut round = 1;
-    let mut right = loop {
+    let start = trial_vectors(rows, columns, count, seed);
+    let right = power_steps(Axis::Rows, start, 2 * rounds - 1, control, &times)?;
+    Ok(singular_within(right, count, &times))
+}
+
+/// Random vectors of a side's length, to find `count` with. The padding of the rows is free room for more.
+pub(super) fn trial_vectors(length: usize, other: usize, count: usize, seed: u64) -> Table {
+    normal_table(length, padded(count).min(length).min(other).max(count), seed)
+}
+
+/// Takes vectors that lie along `axis` to the other side and back, for this many products.
+pub(super) fn power_steps(
+    mut axis: Axis,
+    mut vectors: Table,
+    products: usize,
+    control: Control,
+    times: &impl Fn(Axis, &mut Table) -> Table,
+) -> Result<Table, FitError> {
+    for product in 0..products {
         control.check()?;
-        let mut right = times(Axis::Columns, &mut left);
-        if round == rounds {
-            orthonormalise(&mut right);
-        } else {
-            spread_out(&mut right);
+        if product > 0 {
+            spread_out(&mut vectors);
         }
-        left = times(Axis::Rows, &mut right.clone());
-        if round == rounds {
-            break right;
-        }
-        spread_out(&mut left);
-        round += 1;
-    };
+        axis = axis.other();
+        vectors = times(axis, &mut vectors);
+    }
+    Ok(vectors)
+}
+
+/// The `count` leading singular vectors of the matrix within the span of `right`.
+pub(super) fn singular_within(mut right: Table, count: usize, times: &impl Fn(Axis, &mut Table) -> Table) -> Singular {
+    orthonormalise(&mut right);
+    let mut left = times(Axis::Rows, &mut right.clone());
     let spectrum = Spectrum::of(&left.cross(&left)).floored(1e-12);
     left.transform(&spectrum.scaled_vectors(-0.5).slice_move(s![.., ..count]));
     right.transform(&spectrum.vectors.slice_move(s![.., ..count]));
-    Ok(Singular { left, values: spectrum.values.slice(s![..count]).sqrt(), right })
+    Singular { left, values: spectrum.values.slice(s![..count]).sqrt(), right }
 }
 
 fn orthonormalise(table: &mut Table) {
@@ -64,7 +78,7 @@ fn orthonormalise(table: &mut Table) {
 }
 
 /// Makes the columns nearly orthonormal, which is enough to keep them apart for another round.
-fn spread_out(table: &mut Table) {
+pub(super) fn spread_out(table: &mut Table) {
     table.transform(&whitening(&table.cross(table), WEAKEST));
 }
 

@@ -2,6 +2,7 @@
 
 use ndarray::Array1;
 
+use super::ratings::{Allowance, Update};
 use super::stepper::Comparison;
 use crate::matrix::{Observations, Table, Targets};
 use crate::solver::data::{GivenFeatures, PatternRegression, Problem, Units, WildValue};
@@ -61,6 +62,8 @@ pub(crate) struct WarmStart {
     pub noise: f64,
     /// The numbers of the entries that it has not seen, ascending. No others could judge a fit that starts from it.
     pub unseen: Vec<usize>,
+    /// Where the data is its own with a few entries added.
+    pub update: Option<Update>,
 }
 
 pub(crate) struct WarmSide {
@@ -78,13 +81,14 @@ pub(crate) struct Fitted {
     pub structure_found: Option<bool>,
     pub pattern: Option<PatternRegression>,
     pub noise_scales: Option<NoiseScales>,
+    pub allowance: Option<Allowance>,
 }
 
 impl WarmStart {
     /// For a family that starts from the means alone. No noise was learned, so no fit can be worse than it.
     pub fn of_means(means: [Table; 2]) -> Self {
         let side = |mean| WarmSide { mean, variance: Table::zeros(0, 1), prior_variance: Array1::ones(1) };
-        Self { sides: means.map(side), noise: f64::INFINITY, unseen: Vec::new() }
+        Self { sides: means.map(side), noise: f64::INFINITY, unseen: Vec::new(), update: None }
     }
 }
 
@@ -97,6 +101,6 @@ impl Start<'_> {
 
 impl Fitted {
     pub fn new(state: State, outcome: Outcome) -> Self {
-        Self { state, outcome, lists: None, structure_found: None, pattern: None, noise_scales: None }
+        Self { state, outcome, lists: None, structure_found: None, pattern: None, noise_scales: None, allowance: None }
     }
 }

@@ -51,6 +51,27 @@ pub(super) enum Mode {
     Fixed,
 }
 
+impl Mode {
+    fn phase(self, min_sweeps: u32) -> Phase {
+        let usual =
+            Phase { guard: Guard::Best, plateau: Some(PLATEAU), ..Phase::new(Stage::Gaussian, min_sweeps, SETTLED) };
+        match self {
+            Self::Warm => Phase { settled: SETTLED_WARM, ..usual },
+            Self::Bold => Phase { guard: Guard::Jumps, max_sweeps: BOLD_SWEEPS, ..usual },
+            Self::Cold | Self::Search | Self::Fixed => usual,
+        }
+    }
+}
+
+/// What follows the factors in a sweep.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Learning {
+    Nothing,
+    Noise,
+    /// The priors and the basis too.
+    All,
+}
+
 pub(super) struct Growth<'a> {
     pub problem: &'a Problem,
     pub options: &'a Options,
@@ -108,27 +129,43 @@ impl Growth<'_> {
         Ok(outcome)
     }
 
-    /// With `is_learning`, the priors and the noise follow the factors.
-    pub fn sweep(&self, state: &mut State, is_learning: bool, control: Control) -> Result<Residual, FitError> {
-        let solver = match self.options.tolerance {
-            _ if state.noise <= LOW_NOISE => RowSolver::Gradient { steps: 3 },
-            Some(_) => RowSolver::Gradient { steps: 1 },
-            None => RowSolver::Rough,
-        };
+    /// Whether the other side may be read at half precision.
+    pub fn is_rough(&self, state: &State) -> bool {
+        state.noise > LOW_NOISE && self.options.tolerance.is_none()
+    }
+
+    pub fn sweep(&self, state: &mut State, learning: Learning, control: Control) -> Result<Residual, FitError> {
+        let steps = if state.noise <= LOW_NOISE { 3 } else { 1 };
+        let solver = if self.is_rough(state) { RowSolver::Rough } else { RowSolver::Gradient { steps } };
+        self.sweep_by(solver, state, learning, control)
+    }
+
+    pub fn sweep_by(
+        &self,
+        solver: RowSolver,
+        state: &mut State,
+        learning: Learning,
+        control: Control,
+    ) -> Result<Residual, FitError> {
         let method = Method { first: Axis::Rows, correction: Correction::Variational, solver };
         let mut covariances = Vec::new();
         let residual = inference::sweep(self.problem, state, method, control, |state, axis| {
-            covariances.extend(is_learning.then(|| state.learn_prior(&self.problem.data, axis, control.damping)));
+            if learning == Learning::All {
+                covariances.push(state.learn_prior(&self.problem.data, axis, control.damping));
+            }
         })?;
         if let [u_covariance, v_covariance] = &covariances[..] {
             state.decorrelate(u_covariance, v_covariance);
         }
-        Ok(update_noise(self.problem, state, residual, if is_learning { method.correction } else { Correction::None }))
+        let correction = if learning == Learning::Nothing { Correction::None } else { method.correction };
+        Ok(update_noise(self.problem, state, residual, correction))
     }
 
     /// Adds factors up to this rank, settles, and drops those that the data does not support.
     fn extend(&self, driver: &mut Driver, state: &mut State, rank: usize, mode: Mode) -> Result<Outcome, FitError> {
         let count = rank - state.rank();
+        // An earlier model's factors passed a test on more entries than a warm start can hold back.
+        let trusted = if mode == Mode::Warm { state.rank() } else { 0 };
         // The priors cannot be learned until the new factors have taken shape. A quick start expects all its factors
         // together to explain a third of what is left, and a search expects its few to explain everything.
         let (share, rounds, unlearned) = match mode {
@@ -140,33 +177,30 @@ impl Growth<'_> {
             let subspace = Subspace { count, rounds, seed: mix(self.options.seed, state.rank() as u64) };
             driver.prepare(|control| self.add_factors(state, subspace, share, control))?;
         }
-        if mode == Mode::Search && self.problem.is_linear() && self.problem.known_noise.is_none() {
-            state.noise *= SEARCH_NOISE;
-        }
-        if mode == Mode::Bold {
+        match mode {
+            Mode::Search if self.problem.is_linear() && self.problem.known_noise.is_none() => {
+                state.noise *= SEARCH_NOISE
+            }
             // The noise that the second sweep reads is a jump, which the driver would take back.
-            state.noise = BOLD_NOISE;
-            driver
-                .prepare(|control| self.sweep(state, false, control).and_then(|_| self.sweep(state, true, control)))?;
+            Mode::Bold => {
+                state.noise = BOLD_NOISE;
+                for learning in [Learning::Nothing, Learning::All] {
+                    driver.prepare(|control| self.sweep(state, learning, control))?;
+                }
+            }
+            _ => {}
         }
-        let settled = if mode == Mode::Warm { SETTLED_WARM } else { SETTLED };
-        let phase = Phase {
-            guard: if mode == Mode::Bold { Guard::Jumps } else { Guard::Best },
-            max_sweeps: if mode == Mode::Bold { BOLD_SWEEPS } else { u32::MAX },
-            plateau: Some(PLATEAU),
-            ..Phase::new(Stage::Gaussian, 1 + unlearned.max(1), settled)
-        };
         let mut done = 0;
-        let outcome = driver.run(state, phase, |state: &mut State, control: Control| {
+        let outcome = driver.run(state, mode.phase(1 + unlearned.max(1)), |state: &mut State, control: Control| {
             done += 1;
             if done > unlearned + 1 && mode != Mode::Fixed {
                 state.drop_faded();
             }
-            self.sweep(state, done > unlearned, control)
+            self.sweep(state, if done > unlearned { Learning::All } else { Learning::Nothing }, control)
         })?;
         if !driver.is_cut() && mode != Mode::Fixed {
             state.drop_faded();
-            state.drop_spurious(|fewer, all| is_no_worse(&driver.monitor, fewer, all));
+            state.drop_spurious(trusted, |fewer, all| is_no_worse(&driver.monitor, fewer, all));
         }
         Ok(outcome)
     }

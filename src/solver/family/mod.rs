@@ -13,7 +13,7 @@ mod trained;
 
 pub(crate) use clicks::{Clicks, Confidence};
 pub(crate) use contract::{Family, Fitted, Footprint, Start, WarmSide, WarmStart};
-pub(crate) use ratings::Ratings;
+pub(crate) use ratings::{Allowance, Ratings, Update};
 pub(crate) use stepper::{Comparison, Handover, Moments, Stepper};
 pub(crate) use stored::FamilyConstants;
 pub(crate) use structured::Structured;

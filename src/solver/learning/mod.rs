@@ -10,5 +10,5 @@ mod regression;
 mod residual;
 
 pub(crate) use noise::{min_detectable_noise, unfitted_share, update_noise};
-pub(crate) use noise_scales::NoiseScales;
+pub(crate) use noise_scales::{KnownScales, NoiseScales};
 pub(crate) use residual::{along_pattern, residual_singular};

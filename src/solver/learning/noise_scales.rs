@@ -12,6 +12,9 @@ use crate::solver::state::State;
 /// On seven rating sets the 90 % interval then covers 88 to 94 % for every fifth of the users, from steady to erratic.
 const PRIOR_COUNTS: [f32; 2] = [8.0, 24.0];
 
+/// The scales of the rows, and of the columns, that need not be measured. Either list may end early.
+pub(crate) type KnownScales = [Vec<Option<f32>>; 2];
+
 pub(crate) struct NoiseScales {
     /// The rows' and the columns'.
     pub scales: [Vec<f32>; 2],
@@ -21,12 +24,12 @@ pub(crate) struct NoiseScales {
 
 impl NoiseScales {
     /// For sparse values with Gaussian noise of an unknown variance, and a variance for each factor.
-    pub fn learn(problem: &Problem, state: &State) -> Option<Self> {
+    pub fn learn(problem: &Problem, state: &State, known: &KnownScales) -> Option<Self> {
         if problem.encoding != Encoding::Standardised || problem.known_noise.is_some() {
             return None;
         }
-        let rows = scales_of(problem.data.lines(Axis::Rows)?, state, Axis::Rows, None);
-        let columns = scales_of(problem.data.lines(Axis::Columns)?, state, Axis::Columns, Some(&rows));
+        let rows = scales_of(problem.data.lines(Axis::Rows)?, state, Axis::Rows, &known[0], None);
+        let columns = scales_of(problem.data.lines(Axis::Columns)?, state, Axis::Columns, &known[1], Some(&rows));
         Some(Self { scales: [rows, columns], prior_count: PRIOR_COUNTS[0] })
     }
 
@@ -49,11 +52,20 @@ fn shrunk(squares: f32, freedom: f32, prior_count: f32) -> f32 {
     ((prior_count + squares) / (prior_count + freedom.max(0.0))).min(f32::MAX)
 }
 
-fn scales_of(lines: &Lines, state: &State, axis: Axis, other_scales: Option<&[f32]>) -> Vec<f32> {
+fn scales_of(
+    lines: &Lines,
+    state: &State,
+    axis: Axis,
+    known: &[Option<f32>],
+    other_scales: Option<&[f32]>,
+) -> Vec<f32> {
     let (kernels, own, other) = (Kernels::best(), state.side(axis), state.side(axis.other()));
     let (other_variance, free) = (other.profile().variance.mapv(|variance| variance as f32), own.free_columns());
     let gains: Option<Vec<f32>> = other_scales.map(|scales| scales.iter().map(|scale| scale.sqrt().recip()).collect());
     let scale_of = |residuals: &mut Vec<f32>, row: usize| {
+        if let Some(&Some(scale)) = known.get(row) {
+            return scale;
+        }
         let (entries, mean) = (lines.view().row(row), own.mean.row(row));
         residuals.resize(entries.len(), 0.0);
         kernels.residuals(&other.mean, entries, mean, residuals);

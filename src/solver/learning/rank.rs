@@ -12,6 +12,8 @@ const STRONG: f64 = 0.01;
 const GAP: f64 = 6.0;
 /// And their means hold less than this share of their power, the rest being variance.
 const UNCERTAIN: f64 = 0.5;
+/// A tail that adds less than this share of the noise variance cannot be missed.
+const SLIGHT: f64 = 3e-3;
 /// From one prior, the strongest factor is seldom this many times the median.
 const UNEVEN: f64 = 8.0;
 /// Real ratings keep more factors than this.
@@ -54,7 +56,8 @@ impl State {
 
     /// Drops a tail of factors that fit the noise, which would take many sweeps to fade, and sorts the rest.
     /// Real ratings have no gap, only ever weaker tastes, and keep them all. `is_no_worse(fewer, all)` has the last word.
-    pub(crate) fn drop_spurious(&mut self, is_no_worse: impl Fn(&Self, &Self) -> bool) {
+    /// Of the strongest `trusted`, only a slight tail may go.
+    pub(crate) fn drop_spurious(&mut self, trusted: usize, is_no_worse: impl Fn(&Self, &Self) -> bool) {
         let (order, strengths) = self.by_strength();
         let (u, v) = (self.u.profile(), self.v.profile());
         let certainty = &u.square * &v.square / ((&u.square + &u.variance) * (&v.square + &v.variance));
@@ -62,8 +65,10 @@ impl State {
         let is_tail = |&first: &usize| {
             strengths[first - 1] > GAP * strengths[first] && order[first..].iter().all(|&at| certainty[at] < UNCERTAIN)
         };
+        let slight = SLIGHT * self.noise;
+        let may_go = |&first: &usize| first >= trusted || strengths[first..].iter().sum::<f64>() < slight;
         self.select(&order);
-        if let Some(count) = (1..order.len()).find(is_tail) {
+        if let Some(count) = (1..order.len()).filter(may_go).find(is_tail) {
             let mut fewer = self.clone();
             fewer.select(&(0..count).collect::<Vec<_>>());
             if is_no_worse(&fewer, self) {

@@ -9,8 +9,8 @@ use crate::solver::data::{FIRST_PATTERN, Facing, Features, GROUPS};
 use crate::solver::state::{PriorMean, Profile, Side};
 
 /// The ridge of the pattern's first vector, and what each later one adds. With it, more vectors do small data no harm.
-/// On seven rating sets, doubling both moved the error by 0.002 at most.
-const PATTERN_RIDGE: (f64, f64) = (24.0, 3.0);
+/// On nine rating sets, doubling either moved the error by 0.2 % at most.
+const PATTERN_RIDGE: (f64, f64) = (16.0, 5.0);
 /// The most of a Newton step that the regression takes in a sweep, since the rows lag behind it. On the same sets 0.5
 /// was up to 0.004 worse, and 1 no better.
 const REGRESSION_STEP: f64 = 0.8;
@@ -27,7 +27,9 @@ pub(super) struct Design<'a> {
 }
 
 impl Side {
-    /// Takes a Newton step on the marginal likelihood. `scatter` is Σ u uᵀ, and becomes the same about the prior's means.
+    /// Takes a Newton step on the marginal likelihood. `scatter` is Σ u uᵀ, and becomes the same about the prior's means,
+    /// with what the coefficients cost. Their prior scales with the factor's, so without that cost two factors can trade
+    /// their variance for ever larger means that cancel.
     ///
     /// The step's direction takes each factor alone, and each row as average for its group. Short rows that share their
     /// features and their neighbours are far stiffer than that, so the step is cut back to the minimum along its line.
@@ -41,13 +43,12 @@ impl Side {
         let precision = self.prior_variance().recip();
         let PriorMean::Regressed { features, coefficients } = self.prior_mean.clone() else { return };
         let (current, moments) = (coefficients.widened(), features.table.cross(&self.mean));
-        let unexplained = &moments - features.gram.dot(&current);
-        *scatter = &*scatter - moments.t().dot(&current) - current.t().dot(&unexplained);
+        let penalty = features.penalty().insert_axis(ndarray::Axis(1));
+        let mut gradient = &moments - features.gram.dot(&current) - &current * &penalty;
+        *scatter = &*scatter - moments.t().dot(&current) - current.t().dot(&gradient);
 
         // Where a row has little evidence, its mean follows its prior and says little about it.
         let evidence = (1.0 - profile.group_variance.widened() * &precision).mapv(|share| share.max(0.0));
-        let penalty = features.penalty().insert_axis(ndarray::Axis(1));
-        let mut gradient = unexplained - &current * &penalty;
         self.pinned.iter().for_each(|&pinned| gradient.column_mut(pinned).fill(0.0));
         let direction = features.solve(&evidence, &gradient);
 

@@ -53,11 +53,6 @@ pub(super) fn inner(a: &[f64], b: &[f64]) -> f64 {
     a.iter().zip(b).map(|(a, b)| a * b).sum()
 }
 
-/// The row and column of each entry of a packed lower triangle.
-pub(super) fn lower_triangle(size: usize) -> Vec<(usize, usize)> {
-    (0..size).flat_map(|row| (0..=row).map(move |column| (row, column))).collect()
-}
-
 /// Writes out the top left of a packed symmetric matrix.
 pub(super) fn unpack(packed: &[f64], size: usize, matrix: &mut [f64]) {
     let mut packed = packed.iter();

@@ -4,8 +4,9 @@ use std::ops::Range;
 
 use ndarray::{Array1, Array2, ArrayView2, Axis, s};
 
-use super::algebra::{inner, invert, lower_triangle, partial_sums, unpack};
+use super::algebra::{inner, invert, partial_sums, unpack};
 use super::analyser::{Analyser, Estimate, Learner, Regression};
+use crate::matrix::kernels::lower_triangle;
 use crate::matrix::kernels::triangle;
 
 /// What is known about a block of records. A hole has the precision 0, and any finite value.
@@ -55,7 +56,7 @@ impl Evidence {
 
 impl<'a> RecordSolver<'a> {
     pub fn new(loadings: &'a Array2<f64>) -> Self {
-        let pairs = lower_triangle(loadings.ncols());
+        let pairs: Vec<(usize, usize)> = lower_triangle(loadings.ncols()).collect();
         let product = |(row, at): (usize, usize)| loadings[(row, pairs[at].0)] * loadings[(row, pairs[at].1)];
         Self { loadings, products: Array2::from_shape_fn((loadings.nrows(), pairs.len()), product), pairs }
     }

@@ -9,6 +9,15 @@ use crate::solver::data::LinesView;
 use crate::solver::report::FitError;
 use crate::solver::state::Side;
 
+/// A [`RowSolver`](super::RowSolver) that takes gradient steps, as one side sees it.
+pub(super) struct Gradients<'a> {
+    pub steps: usize,
+    pub last_step: f32,
+    pub is_rough: bool,
+    pub ridge_scales: Option<&'a [f32]>,
+    pub marks: Option<&'a [bool]>,
+}
+
 #[derive(Default)]
 struct Scratch {
     centres: Vec<f32>,
@@ -23,9 +32,7 @@ impl Lmmse<'_> {
         lines: LinesView,
         side: &mut Side,
         precisions: Precisions,
-        steps: usize,
-        is_rough: bool,
-        ridge_scales: Option<&[f32]>,
+        Gradients { steps, last_step, is_rough, ridge_scales, marks }: Gradients,
     ) -> Result<Residual, FitError> {
         let has_zeros = ridge_scales.is_some();
         let (kernels, width) = (Kernels::best(), side.mean.width());
@@ -37,20 +44,24 @@ impl Lmmse<'_> {
             spread_precision: precisions.spread,
             free: free.flat(),
             steps,
+            last_step,
             stride: self.control.damping,
             background: has_zeros.then(|| self.background()),
         };
         let (centre, prior, group_variance) = (&side.prior_mean, &side.prior_precision, &self.profile.group_variance);
 
         let solve_block = |scratch: &mut Scratch, block: usize, means: &mut [f32], variances: &mut [f32]| {
-            let rows = lines.blocks[block].clone();
+            let (rows, mut sums) = (lines.blocks[block].clone(), Residual::default());
+            let is_wanted = |row: usize| marks.is_none_or(|marks| marks[row]);
+            if !rows.clone().any(is_wanted) {
+                return sums;
+            }
             centre.fill(rows.clone(), &mut scratch.centres);
             scratch.neighbour_variances.clear();
             scratch.neighbour_variances.resize(means.len(), 0.0);
             let shares = lines.neighbours.view().slice_move(s![rows.clone(), ..]);
             kernels.multiply_add(shares, group_variance.flat(), width, &mut scratch.neighbour_variances);
-            let mut sums = Residual::default();
-            for (at, row) in rows.enumerate() {
+            for (at, row) in rows.enumerate().filter(|&(_, row)| is_wanted(row)) {
                 let span = at * width..(at + 1) * width;
                 let mut prior_precision = prior.row_or_shared(row);
                 if let Some(ridge_scales) = ridge_scales {

@@ -19,11 +19,16 @@ use ndarray::Array2;
 use rayon::prelude::*;
 
 use crate::matrix::Table;
+use crate::matrix::kernels::NO_STEP;
 use crate::prior::Estimator;
 use crate::solver::control::Control;
 use crate::solver::data::{Axis, BLOCK_ENTRIES, Facing, Lines};
 use crate::solver::report::FitError;
 use crate::solver::state::{Profile, Side, State};
+use gradient::Gradients;
+
+/// A row that is far from its solution takes up to this many steps, until one is shorter than that in squared deviations.
+const AS_NEEDED: (usize, f32) = (6, 8.0);
 
 /// How the other side's uncertainty enters a row's system.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -52,6 +57,9 @@ pub(crate) enum RowSolver<'a> {
     /// By one such step, with the other side at half precision. That is lost in strong noise, but it keeps the sweeps
     /// from settling to within less than a few parts in a thousand.
     Rough,
+    /// By gradients, where most rows are near their solution: the others take more steps. With `marks` for each side,
+    /// only the marked rows take any, and the residual means nothing.
+    AsNeeded { is_rough: bool, marks: Option<&'a [Vec<bool>; 2]> },
     /// By gradients where every cell is also observed as zero with weight 1. Each row's prior precision is multiplied by its
     /// ridge scale. A row whose scale is zero stays at zero, so that it weighs on no other.
     AmongZeros { steps: usize, is_rough: bool, ridge_scales: &'a [Vec<f32>; 2] },
@@ -169,19 +177,24 @@ impl<'a> Lmmse<'a> {
     /// Updates the side's means and variances. Returns the residual where it came at no cost.
     pub fn solve(&self, side: &mut Side, axis: Axis, solver: RowSolver) -> Result<Option<Residual>, FitError> {
         let precisions = self.precisions(side);
-        let mut by_gradients = |lines, steps, is_rough, ridge_scales| {
-            self.solve_by_gradients(lines, side, precisions, steps, is_rough, ridge_scales).map(Some)
+        let Facing::Sparse(lines) = self.data else {
+            self.solve_shared(side, precisions);
+            return Ok(None);
         };
-        match (self.data, solver) {
-            (Facing::Complete(..), _) => self.solve_shared(side, precisions),
-            (Facing::Sparse(lines), RowSolver::Exact) => self.solve_exactly(lines, side, precisions)?,
-            (Facing::Sparse(lines), RowSolver::Gradient { steps }) => return by_gradients(lines, steps, false, None),
-            (Facing::Sparse(lines), RowSolver::Rough) => return by_gradients(lines, 1, true, None),
-            (Facing::Sparse(lines), RowSolver::AmongZeros { steps, is_rough, ridge_scales }) => {
-                return by_gradients(lines, steps, is_rough, Some(&ridge_scales[axis.index()]));
+        let plain = |steps| Gradients { steps, last_step: NO_STEP, is_rough: false, ridge_scales: None, marks: None };
+        let gradients = match solver {
+            RowSolver::Exact => return self.solve_exactly(lines, side, precisions).map(|()| None),
+            RowSolver::Gradient { steps } => plain(steps),
+            RowSolver::Rough => Gradients { is_rough: true, ..plain(1) },
+            RowSolver::AsNeeded { is_rough, marks } => {
+                let ((steps, last_step), marks) = (AS_NEEDED, marks.map(|marks| &marks[axis.index()][..]));
+                Gradients { last_step, is_rough, marks, ..plain(steps) }
             }
-        }
-        Ok(None)
+            RowSolver::AmongZeros { steps, is_rough, ridge_scales } => {
+                Gradients { is_rough, ridge_scales: Some(&ridge_scales[axis.index()]), ..plain(steps) }
+            }
+        };
+        self.solve_by_gradients(lines, side, precisions, gradients).map(Some)
     }
 
     pub fn residual(&self, side: &Side) -> Residual {
