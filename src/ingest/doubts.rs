@@ -84,8 +84,16 @@ fn totals(side: &str, ids: &Ids) -> Option<String> {
     let last = ids.name(ids.len().checked_sub(1)? as u32);
     let is_total =
         matches!(&*simplified(&last), "total" | "totals" | "grandtotal" | "sum" | "all" | "average" | "mean");
-    is_total
-        .then(|| format!("the last {side}, {}, was read as data; remove it if it sums up the others", excerpt(&last)))
+    if is_total {
+        return Some(format!(
+            "the last {side}, {}, was read as data; remove it if it sums up the others",
+            excerpt(&last)
+        ));
+    }
+    // Those of a report's sections stand anywhere.
+    let names = ["Total", "TOTAL", "Subtotal", "Grand Total", "Grand total"];
+    let id = names.into_iter().find(|id| ids.find(id).is_some())?;
+    Some(format!("the {side} {} was read as data; remove its lines if they sum up others", excerpt(id)))
 }
 
 /// A warning where single precision keeps little or nothing of what tells the values apart.

@@ -3,7 +3,7 @@
 use super::log::Events;
 use super::parsed::{Cells, Parsed};
 use super::table::category_of;
-use super::{Attribute, DataReport, Dataset, Ids, Limits, ReadError, Times};
+use super::{Attribute, DataReport, Dataset, Limits, ReadError, Times};
 use crate::matrix::{Sparse, Triples};
 
 /// The entries that new ones are added to.
@@ -37,8 +37,8 @@ pub(super) fn aligned(
     }
     let total = entries.values.len() + added.values.len();
     limits.check_entries(total as u64, if times.is_some() { Events::LINE_BYTES * total } else { 0 })?;
-    translate(&mut added.rows, &new.row_ids, &mut row_ids);
-    translate(&mut added.columns, &new.column_ids, &mut column_ids);
+    new.row_ids.translate(&mut added.rows, |id| row_ids.intern(id));
+    new.column_ids.translate(&mut added.columns, |id| column_ids.intern(id));
     limits.check_shape(row_ids.len() as u64, column_ids.len() as u64)?;
 
     let sources = || row_ids.iter().map(|id| new.row_ids.find(&id));
@@ -75,9 +75,4 @@ impl Earlier {
         });
         Ok(Parsed { cells: Cells::List(lines), events: Events { seconds, ..Events::default() }, ..new })
     }
-}
-
-fn translate(positions: &mut [u32], from: &Ids, to: &mut Ids) {
-    let translated: Vec<u32> = from.iter().map(|id| to.intern(&id)).collect();
-    positions.iter_mut().for_each(|position| *position = translated[*position as usize]);
 }

@@ -83,6 +83,12 @@ impl Ids {
         })
     }
 
+    /// Replaces positions among these ids by those that `elsewhere` gives each id, in their order.
+    pub(super) fn translate(&self, positions: &mut [u32], mut elsewhere: impl FnMut(&str) -> u32) {
+        let translated: Vec<u32> = self.iter().map(|id| elsewhere(&id)).collect();
+        positions.iter_mut().for_each(|position| *position = translated[*position as usize]);
+    }
+
     pub(crate) fn heap_bytes(&self) -> usize {
         self.text.capacity() + size_of::<usize>() * self.ends.capacity() + self.table.allocation_size()
     }

@@ -150,15 +150,10 @@ impl Parsed {
     pub fn into_targets(self, dataset: &Dataset, limits: &Limits) -> Result<Targets, ReadError> {
         let Triples { rows, columns, values, .. } = self.cells.into_list(limits)?;
         let mut targets = Targets { rows, columns, values };
-        translate(&mut targets.rows, &self.row_ids, &dataset.row_ids);
-        translate(&mut targets.columns, &self.column_ids, &dataset.column_ids);
+        self.row_ids.translate(&mut targets.rows, |id| dataset.row_ids.find(id).unwrap_or(Targets::UNSEEN));
+        self.column_ids.translate(&mut targets.columns, |id| dataset.column_ids.find(id).unwrap_or(Targets::UNSEEN));
         Ok(targets)
     }
-}
-
-fn translate(positions: &mut [u32], from: &Ids, to: &Ids) {
-    let translated: Vec<u32> = from.iter().map(|id| to.find(&id).unwrap_or(Targets::UNSEEN)).collect();
-    positions.iter_mut().for_each(|position| *position = translated[*position as usize]);
 }
 
 /// Closes up the values where they are.

@@ -11,7 +11,7 @@ use utoipa::ToSchema;
 
 use super::Sparse;
 use super::band::Band;
-use super::kernels::next_line;
+use super::kernels::read_ahead;
 
 /// The least work that is worth a thread.
 const BAND_ENTRIES: usize = 1 << 15;
@@ -132,7 +132,7 @@ impl Triples {
                 for (&item, &row) in items.iter().zip(rows) {
                     let next = &mut cursors[usize::from(band_of[row as usize])];
                     dealt[*next].store(item, Ordering::Relaxed);
-                    next_line(&dealt[*next]);
+                    read_ahead(&dealt[*next], 1);
                     *next += 1;
                 }
             });

@@ -5,7 +5,7 @@ use std::ops::Range;
 use rayon::prelude::*;
 
 use super::filled;
-use super::kernels::{dot, next_line};
+use super::kernels::{dot, read_ahead};
 
 /// A matrix in compressed sparse rows (CSR). Within a row, columns ascend and none repeats.
 #[derive(Debug, Clone, PartialEq)]
@@ -88,8 +88,8 @@ impl Sparse {
                     let slot = std::mem::replace(next, *next + 1);
                     (indices[slot], values[slot]) = (row as u32, value);
                     // Too many places are written in turn for the processor to follow them.
-                    next_line(&indices[slot]);
-                    next_line(&values[slot]);
+                    read_ahead(&indices[slot], 1);
+                    read_ahead(&values[slot], 1);
                     if let Some(given) = &self.weights {
                         weights[slot] = given[at];
                     }

@@ -2,8 +2,8 @@
 
 use bytemuck::{Pod, Zeroable};
 
-use crate::matrix::Table;
-use crate::matrix::kernels::read_ahead;
+use crate::matrix::kernels::{PAGE, read_ahead};
+use crate::matrix::{LINE, Table};
 
 /// Rows and columns that are stored together: whole vectors, with four columns of a row in each lane.
 const ROWS: usize = 64;
@@ -123,7 +123,7 @@ impl Quantised {
     ) -> Vec<Vec<f32>> {
         let mut products: Vec<_> = probes.iter().map(|_| Vec::with_capacity(self.blocks.len())).collect();
         for (block, tiles) in self.blocks.iter().zip(self.tiles.chunks(self.scales.len().div_ceil(COLUMNS))) {
-            tiles.iter().flat_map(|tile| tile.0.as_chunks::<16>().0).for_each(read_ahead);
+            tiles.iter().flat_map(|tile| tile.0.as_chunks::<LINE>().0).for_each(|line| read_ahead(line, PAGE));
             for (probe, products) in probes.iter().zip(&mut products) {
                 let (mut scaled, sums) = (block.steps, sums(block, tiles, &probe.levels));
                 for at in 0..ROWS {

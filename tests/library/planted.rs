@@ -85,6 +85,20 @@ pub fn stars(users: usize, items: usize, count: usize) -> (Vec<Entry>, Vec<Entry
     (part(true), part(false))
 }
 
+/// One strong taste and `weak` others. With `selection`, people rate what they like.
+pub fn one_strong_taste(weak: usize, strength: f64, selection: f64) -> (Vec<Entry>, Vec<Entry>) {
+    let mut v = draw(400, 1 + weak, normal, 2);
+    v.slice_mut(ndarray::s![.., 1..]).mapv_inplace(|value| strength * value);
+    let (z, mut rng, mut rated) = (draw(600, 1 + weak, normal, 1).dot(&v.t()), rng(3), Vec::new());
+    for (user, row) in z.rows().into_iter().enumerate() {
+        let appeal = |(item, z): (usize, &f64)| (selection * z - (-rng.random::<f64>().ln()).ln(), item);
+        let mut items: Vec<(f64, usize)> = row.iter().enumerate().map(appeal).collect();
+        items.sort_by(|a, b| b.0.total_cmp(&a.0));
+        rated.extend(items[..45].iter().map(|&(_, item)| (user, item, (row[item] + 0.7 * normal(&mut rng)) as f32)));
+    }
+    rated.into_iter().partition(|_| rng.random::<f64>() < 0.9)
+}
+
 /// The RMSE on these entries, and the share of them inside the 90 % interval.
 pub fn test_scores(model: &Model, entries: &[Entry]) -> (f64, f64) {
     let (mut squares, mut covered) = (0.0, 0.0);

@@ -34,6 +34,16 @@ fn the_rank_is_found_at_any_scale_with_or_without_biases() {
 }
 
 #[test]
+fn weak_tastes_are_found_beside_a_strong_one_on_every_seed() {
+    let (train, test) = one_strong_taste(5, 0.2, 0.0);
+    let alone = test_scores(&fit(listed(&train), json!({"rank": 1})).0, &test).0;
+    for seed in 0..6 {
+        let rmse = test_scores(&fit(listed(&train), json!({"seed": seed})).0, &test).0;
+        assert!(rmse < 0.98 * alone, "seed {seed}: {rmse} against {alone}");
+    }
+}
+
+#[test]
 fn the_papers_model_finds_a_rank_above_its_first_guess() {
     let (_, summary) = fit(matrix(&observe(&low_rank(300, 200, 40), 1.0, 20.0)), json!({"biases": false}));
     assert_eq!(summary.rank, 40);

@@ -1,7 +1,6 @@
 //! Ratings that arrive a few at a time, and models that start from their predecessors for a long while.
 
 use bigvamp::{Basis, Dataset, Model, Progress, Sources, Summary};
-use rand::RngExt;
 use serde_json::{Value, json};
 
 use crate::planted::*;
@@ -16,20 +15,6 @@ fn extended(data: Dataset, entries: &[Entry]) -> Dataset {
 fn fit_from(earlier: &Model, data: &Dataset, json: Value) -> (Model, Summary) {
     let earlier = Model::read_from(&stored(earlier)[..]).unwrap();
     bigvamp::fit(data.clone(), &options(json), Some(&earlier), &mut |_: &Progress| {}).unwrap()
-}
-
-/// One strong taste and `weak` others. With `selection`, people rate what they like.
-fn one_strong_taste(weak: usize, strength: f64, selection: f64) -> (Vec<Entry>, Vec<Entry>) {
-    let mut v = draw(400, 1 + weak, normal, 2);
-    v.slice_mut(ndarray::s![.., 1..]).mapv_inplace(|value| strength * value);
-    let (z, mut rng, mut rated) = (draw(600, 1 + weak, normal, 1).dot(&v.t()), rng(3), Vec::new());
-    for (user, row) in z.rows().into_iter().enumerate() {
-        let appeal = |(item, z): (usize, &f64)| (selection * z - (-rng.random::<f64>().ln()).ln(), item);
-        let mut items: Vec<(f64, usize)> = row.iter().enumerate().map(appeal).collect();
-        items.sort_by(|a, b| b.0.total_cmp(&a.0));
-        rated.extend(items[..45].iter().map(|&(_, item)| (user, item, (row[item] + 0.7 * normal(&mut rng)) as f32)));
-    }
-    rated.into_iter().partition(|_| rng.random::<f64>() < 0.9)
 }
 
 #[test]

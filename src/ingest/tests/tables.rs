@@ -115,6 +115,7 @@ fn a_doubtful_reading_is_refused_or_warned_of() {
     for (text, warning) in [
         ("1,1,5\n1,2,3\n2,1,4\n", "`layout`"),
         (&format!("{CLEAN}Total,37,10.5\n"), "the last row, \"Total\""),
+        (&format!("{CLEAN}Total,37,10.5\n9999,37,3\n"), "the row \"Total\""),
         ("#REF!,1,5\n1,2,3.5\n2,1,4\n", "skipped 1 line(s)"),
     ] {
         assert!(dataset(text).report.warnings.concat().contains(warning), "{text}");

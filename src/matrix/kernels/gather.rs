@@ -6,7 +6,7 @@ use std::ops::Range;
 use pulp::Simd;
 
 use super::lanes::Lanes;
-use super::prefetch::read_ahead;
+use super::prefetch::{PAGE, read_ahead};
 use super::{Halved, Kernels, dispatch, with_width};
 use crate::matrix::{Entries, LINE, Table};
 
@@ -73,10 +73,10 @@ impl<'a, S: Lanes> Gathered<'a, S> {
         let last = simd.splat_u32s(u32::try_from(rows.saturating_sub(1)).unwrap_or(u32::MAX));
         let mut greatest = if rest.is_empty() { last } else { simd.max_u32s(last, simd.load_first(rest)) };
         for group in whole {
-            read_ahead(group);
+            read_ahead(group, PAGE);
             greatest = simd.max_u32s(greatest, *group);
         }
-        rest.first().into_iter().for_each(read_ahead);
+        rest.first().into_iter().for_each(|item| read_ahead(item, PAGE));
         let is_in_range = bytemuck::bytes_of(&greatest) == bytemuck::bytes_of(&last) && rows > 0;
         assert!(width == table.width() && (is_in_range || indices.is_empty()), "an index is out of range");
         let (stride, table) = (width / S::F32_LANES, S::as_simd_f32s(table.flat()).0.as_ptr());
@@ -147,7 +147,7 @@ impl<'a, S: Lanes> Gathered<'a, S> {
         for (at, (indices, out)) in self.indices.chunks_exact(S::F32_LANES).zip(whole).enumerate() {
             let (distance, weighted) = group!(indices, numbers => {
                 let numbers = &S::as_simd_f32s(numbers).0[at];
-                read_ahead(numbers);
+                read_ahead(numbers, PAGE);
                 *numbers
             });
             (*out, total) = (weighted, simd.mul_add_e_f32s(distance, weighted, total));
@@ -157,7 +157,7 @@ impl<'a, S: Lanes> Gathered<'a, S> {
             let indices = [simd.load_first(&self.indices[done..])];
             let indices: &[u32] = bytemuck::cast_slice(&indices);
             let (distance, weighted) = group!(indices, numbers => {
-                read_ahead(&numbers[done]);
+                read_ahead(&numbers[done], PAGE);
                 simd.load_first_f32s(&numbers[done..])
             });
             simd.store_first(rest, weighted);

@@ -3,8 +3,12 @@
 use ndarray::ArrayView2;
 use pulp::Simd;
 
-use super::{Kernels, dispatch};
+use super::{Kernels, dispatch, read_ahead};
 use crate::matrix::LINE;
+
+/// Each step asks for this much further along one of the rows in memory that it reads, which are too many for the
+/// processor to follow. A product with a matrix beyond the caches then takes a third less time.
+const LINES_AHEAD: usize = 8;
 
 impl Kernels {
     /// `out += a × b`, where `b` and `out` are padded rows of `width` numbers and `a` has any strides.
@@ -71,8 +75,10 @@ fn add_tile<S: Simd, const R: usize, const N: usize>(
     let mut sums = [[simd.splat_f32s(0.0); N]; R];
     for (step, b) in b.chunks_exact(stride).enumerate() {
         let b = &b[first..first + N];
+        // SAFETY: the assertion above bounds both indices.
+        read_ahead(unsafe { a.uget(((top + step % R).min(a.nrows() - 1), left + step)) }, LINES_AHEAD);
         for row in 0..R {
-            // SAFETY: the assertion above bounds both indices. Checking each would halve the speed.
+            // SAFETY: as above. Checking each would halve the speed.
             let factor = simd.splat_f32s(unsafe { *a.uget((rows[row], left + step)) });
             for at in 0..N {
                 sums[row][at] = simd.mul_add_e_f32s(factor, b[at], sums[row][at]);

@@ -1,8 +1,9 @@
 //! Asking for memory before it is needed, where the processor would not foresee it.
 
 const LINE_BYTES: usize = 64;
-/// Further than most rows of entries reach.
-const STREAM_AHEAD: usize = 4096;
+/// The lines to read ahead in a long stream. Rows of entries come in bursts that hide it from the processor, and this is
+/// further than most of them reach.
+pub(crate) const PAGE: usize = 64;
 
 /// Asks for all of these items.
 #[inline(always)]
@@ -11,16 +12,10 @@ pub(crate) fn prefetch<T>(items: &[T]) {
     (0..size_of_val(items).div_ceil(LINE_BYTES)).for_each(|line| ask_for(start.wrapping_add(line * LINE_BYTES)));
 }
 
-/// Asks for what lies some way past this item. Rows break a stream of entries into bursts, which hide it.
+/// Asks for what lies this many cache lines past an item.
 #[inline(always)]
-pub(crate) fn read_ahead<T>(item: &T) {
-    ask_for(std::ptr::from_ref(item).cast::<u8>().wrapping_add(STREAM_AHEAD));
-}
-
-/// Asks for the cache line after this item's.
-#[inline(always)]
-pub(crate) fn next_line<T>(item: &T) {
-    ask_for(std::ptr::from_ref(item).cast::<u8>().wrapping_add(LINE_BYTES));
+pub(crate) fn read_ahead<T>(item: &T, lines: usize) {
+    ask_for(std::ptr::from_ref(item).cast::<u8>().wrapping_add(lines * LINE_BYTES));
 }
 
 #[cfg(target_arch = "x86_64")]

@@ -7,6 +7,9 @@ use crate::matrix::{Observations, Sparse, Table};
 use crate::model::posterior::{Beliefs, Model};
 use crate::solver::{Axis, FitError, Options, Plan, Task, Units, Update, WarmSide, WarmStart};
 
+/// Anyone can upload a model, and sums of larger numbers could overflow.
+const LARGEST_PROJECTION: f32 = 1e9;
+
 impl Model {
     /// Whether a fit of `data` can start from this model.
     pub(crate) fn check_start(&self, data: &Dataset, options: &Options) -> Result<(), FitError> {
@@ -76,6 +79,9 @@ impl Model {
     /// What an update takes from this model, if it allows so many new entries. `positions` are those of the data's ids.
     fn update(&self, entries: usize, positions: &[Vec<Option<u32>>; 2]) -> Option<Update> {
         let (left, projection) = (self.allowance?.less(entries)?, &self.pattern.as_ref()?.projection);
+        if !projection.is_within(LARGEST_PROJECTION) {
+            return None;
+        }
         let noise_scales = Axis::BOTH.map(|axis| {
             let scale = |&position: &Option<u32>| position.and(Some(self.noise_scales.as_ref()?.at(axis, position)));
             positions[axis.index()].iter().map(scale).collect()

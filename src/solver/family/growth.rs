@@ -177,10 +177,9 @@ impl Growth<'_> {
             let subspace = Subspace { count, rounds, seed: mix(self.options.seed, state.rank() as u64) };
             driver.prepare(|control| self.add_factors(state, subspace, share, control))?;
         }
+        let is_noise_learned = self.problem.is_linear() && self.problem.known_noise.is_none();
         match mode {
-            Mode::Search if self.problem.is_linear() && self.problem.known_noise.is_none() => {
-                state.noise *= SEARCH_NOISE
-            }
+            Mode::Search if is_noise_learned => state.noise *= SEARCH_NOISE,
             // The noise that the second sweep reads is a jump, which the driver would take back.
             Mode::Bold => {
                 state.noise = BOLD_NOISE;

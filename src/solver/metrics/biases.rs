@@ -2,7 +2,6 @@
 
 use rayon::prelude::*;
 
-use crate::matrix::kernels::read_ahead;
 use crate::matrix::{Entries, Table};
 use crate::numeric::mean_square;
 use crate::solver::data::{Axis, Complete, Data};
@@ -36,8 +35,6 @@ impl Biases {
         match data {
             Data::Complete(matrix) => fitted.fit_complete(matrix),
             Data::Sparse { by_row, by_column } => {
-                // Sums about a value of the data keep their digits in single precision.
-                fitted.biases[0].fill(by_row.matrix.values.first().map_or(0.0, |&value| read(value)));
                 for axis in ORDER {
                     let (lines, other) = (axis.choose(by_row, by_column).view(), &fitted.biases[axis.other().index()]);
                     let sums = (0..lines.len())
@@ -97,27 +94,10 @@ impl Biases {
 
 impl Sums {
     fn of(entries: Entries, other: &[f32], read: impl Fn(f32) -> f32) -> Self {
-        /// Unweighted entries are summed this many at a time, in single precision.
-        const RUN: usize = 8;
-        let rest = |index: u32, value: f32| read(value) - other[index as usize];
-        let in_runs = if entries.weights.is_none() { entries.len() / RUN * RUN } else { 0 };
-        let (mut first, mut second) = ([0.0; RUN], [0.0; RUN]);
-        for (indices, values) in
-            entries.indices[..in_runs].as_chunks::<RUN>().0.iter().zip(entries.values.as_chunks::<RUN>().0)
-        {
-            read_ahead(indices);
-            read_ahead(values);
-            let rests: [f32; RUN] = std::array::from_fn(|lane| rest(indices[lane], values[lane]));
-            for lane in 0..RUN {
-                first[lane] += rests[lane];
-                second[lane] += rests[lane] * rests[lane];
-            }
-        }
-        let total = |lanes: [f32; RUN]| f64::from(lanes.iter().sum::<f32>());
-        let mut sums = Self { weight: in_runs as f64, first: total(first), second: total(second) };
-        for at in in_runs..entries.len() {
+        let mut sums = Self::default();
+        for (at, (&index, &value)) in entries.indices.iter().zip(entries.values).enumerate() {
             let weight = entries.weights.map_or(1.0, |weights| f64::from(weights[at]));
-            let rest = f64::from(rest(entries.indices[at], entries.values[at]));
+            let rest = f64::from(read(value)) - f64::from(other[index as usize]);
             sums = Self {
                 weight: sums.weight + weight,
                 first: sums.first + weight * rest,

@@ -87,6 +87,10 @@ impl Family for Ratings<'_> {
 }
 
 impl Ratings<'_> {
+    fn most_factors(&self) -> usize {
+        self.options.rank.unwrap_or(RANKS[1])
+    }
+
     /// Learns the factors, their number and their priors.
     fn settle(
         &self,
@@ -101,7 +105,7 @@ impl Ratings<'_> {
 
         let mut ranks = options.rank.map_or(RANKS.to_vec(), |rank| vec![rank]);
         let mode = if let Some(warm) = warm {
-            resume(problem, &mut state, warm, ranks[ranks.len() - 1]);
+            resume(problem, &mut state, warm, self.most_factors());
             ranks.insert(0, ranks[0].min(state.rank() + FRESH_FACTORS));
             Mode::Warm
         } else {
@@ -114,8 +118,8 @@ impl Ratings<'_> {
         Ok(conclude(problem, state, outcome, projection, &Default::default()))
     }
 
-    /// Holds back some entries, from `among` those with these numbers if any are given. Returns a state without
-    /// factors, and the pattern's projection.
+    /// Makes the features and holds some entries back. `among` are the numbers of the only ones to choose from.
+    /// Returns a state without factors, and the pattern's projection.
     fn begin(
         &self,
         problem: &mut Problem,

@@ -1,4 +1,4 @@
-//! A few new entries on top of a model that has settled. Its pattern, its rank and its priors' variances stay.
+//! A few new entries on top of a model that has settled. Its pattern and its rank stay.
 
 use serde::{Deserialize, Serialize};
 
@@ -81,7 +81,7 @@ impl Ratings<'_> {
         let (marks, pattern) =
             (much_changed(&problem.data, &warm.unseen), PatternVectors::along(&problem.data, projection));
         let (mut state, projection) = self.begin(problem, driver, pattern, given, Some(&warm.unseen))?;
-        resume(problem, &mut state, warm, usize::MAX);
+        resume(problem, &mut state, warm, self.most_factors());
         let (options, solver) = (self.options, RowSolver::AsNeeded { is_rough: false, marks: Some(&marks) });
         driver
             .prepare(|control| Growth { problem, options }.sweep_by(solver, &mut state, Learning::Nothing, control))?;
@@ -89,11 +89,13 @@ impl Ratings<'_> {
 
         // A rating that was given again may move an estimate any distance, which is no sign of harm.
         let phase = Phase { guard: Guard::Jumps, ..Phase::new(Stage::Final, 1, AT_REST) };
-        let (growth, mut done) = (Growth { problem, options }, 0);
+        let (growth, mut is_first) = (Growth { problem, options }, true);
         let outcome = driver.finish(&mut state, phase, |state: &mut State, control: Control| {
-            done += 1;
+            if !std::mem::take(&mut is_first) {
+                return growth.sweep(state, Learning::All, control);
+            }
             let solver = RowSolver::AsNeeded { is_rough: growth.is_rough(state), marks: None };
-            growth.sweep_by(solver, state, if done == 1 { Learning::Noise } else { Learning::All }, control)
+            growth.sweep_by(solver, state, Learning::Noise, control)
         })?;
         for (scales, marks) in noise_scales.iter_mut().zip(marks) {
             scales.iter_mut().zip(marks).for_each(|(scale, is_marked)| *scale = scale.filter(|_| !is_marked));
