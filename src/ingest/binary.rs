@@ -18,6 +18,11 @@ pub(crate) fn require(holds: bool, otherwise: &str) -> io::Result<()> {
     if holds { Ok(()) } else { Err(damaged(otherwise)) }
 }
 
+/// Without an early exit, the loop vectorises.
+pub(crate) fn holds_for_all<T>(items: &[T], holds: impl Fn(&T) -> bool) -> bool {
+    items.iter().fold(true, |all, item| all & holds(item))
+}
+
 pub(crate) fn write_value<T: Pod>(output: &mut impl Write, value: T) -> io::Result<()> {
     output.write_all(bytemuck::bytes_of(&value))
 }

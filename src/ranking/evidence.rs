@@ -2,6 +2,7 @@
 
 use super::best::{best_of, hiding};
 use crate::matrix::kernels::Kernels;
+use crate::solver::Ranked;
 
 /// What is the same for every user: the logarithms of an item's count, of its two trends' shares of that, of its ties
 /// for each choice and of its factors' length, and whether nobody has chosen it yet.
@@ -82,9 +83,17 @@ impl Relative {
     /// The user's `own` items, which have these places among the values, do not count among the best. `others` is how
     /// many items do, with or without a value.
     pub fn new(mut values: Vec<f32>, own: &[u32], others: usize) -> Self {
-        let own = if values.is_empty() { &[] } else { own };
+        if values.is_empty() {
+            return Self { values, scale: 0.0 };
+        }
         let best = hiding(own, &mut values, |values| best_of(values, LEADERS, |_| true));
-        let mean = best.iter().map(|ranked| ranked.score.abs()).sum::<f32>() / others.clamp(1, LEADERS) as f32;
+        Self::with_best(values, &best, others)
+    }
+
+    /// The same where the best of those others are known, best first.
+    pub fn with_best(values: Vec<f32>, best: &[Ranked], others: usize) -> Self {
+        let mean =
+            best.iter().take(LEADERS).map(|ranked| ranked.score.abs()).sum::<f32>() / others.clamp(1, LEADERS) as f32;
         Self { values, scale: if mean > 1e-20 { mean.recip() } else { 0.0 } }
     }
 

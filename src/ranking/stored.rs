@@ -14,7 +14,9 @@ use super::neighbours::{Graph, Tie};
 use super::popularity::Popularity;
 use super::scorers::{Liking, Scorers};
 use super::taste::Taste;
-use crate::ingest::binary::{read_array, read_json, read_value, require, write_array, write_json, write_value};
+use crate::ingest::binary::{
+    holds_for_all, read_array, read_json, read_value, require, write_array, write_json, write_value,
+};
 use crate::matrix::{Sparse, Table, padded};
 use crate::solver::MAX_RANK;
 
@@ -68,13 +70,16 @@ impl Ranker {
         let (offsets, indices): (Vec<usize>, Vec<u32>) = (read_array(input)?, read_array(input)?);
         let (values, ticks): (_, Vec<u32>) = (read_numbers(input, &[indices.len()])?, read_array(input)?);
         let is_sound = divides(&offsets, users, indices.len()) && [0, indices.len()].contains(&ticks.len());
-        require(is_sound && indices.iter().all(|&item| (item as usize) < items), "its log does not fit its shape")?;
+        require(
+            is_sound && holds_for_all(&indices, |&item| (item as usize) < items),
+            "its log does not fit its shape",
+        )?;
         let entries = Sparse { columns: items, offsets, indices, values, weights: None };
         let log = Log { entries, ticks: (!ticks.is_empty()).then_some(ticks), meaning };
 
         let graph = Graph { offsets: read_array(input)?, ties: read_array(input)? };
         let is_sound = |tie: &Tie| (tie.item as usize) < items && tie.weight > 0.0 && tie.weight.is_finite();
-        let is_sound = divides(&graph.offsets, items, graph.ties.len()) && graph.ties.iter().all(is_sound);
+        let is_sound = divides(&graph.offsets, items, graph.ties.len()) && holds_for_all(&graph.ties, is_sound);
         require(is_sound, "its neighbours do not fit its shape")?;
 
         let factors = [read_table(input, users, rank)?, read_table(input, items, rank)?];
@@ -98,7 +103,7 @@ fn divides(offsets: &[usize], rows: usize, total: usize) -> bool {
 fn read_numbers(input: &mut impl Read, lengths: &[usize]) -> io::Result<Vec<f32>> {
     let numbers: Vec<f32> = read_array(input)?;
     require(lengths.contains(&numbers.len()), "an array has the wrong length")?;
-    require(numbers.iter().all(|number| number.is_finite()), "a number is not finite").map(|()| numbers)
+    require(holds_for_all(&numbers, |number| number.is_finite()), "a number is not finite").map(|()| numbers)
 }
 
 fn read_table(input: &mut impl Read, rows: usize, columns: usize) -> io::Result<Table> {

@@ -21,7 +21,7 @@ pub(super) const AGAINST: usize = 5;
 /// the strongest, and a request's time is bounded.
 const TIES_PER_USER: usize = 24_000;
 const LEAST_TIES: usize = 16;
-/// The second step starts from this many items.
+/// The second step starts from this many items, which are no fewer than [`LEADERS`].
 const ONWARD_STARTS: usize = 40;
 
 impl Scorers {
@@ -73,6 +73,10 @@ impl Scorers {
         let others =
             (0..walker.met().len()).filter(is_reached).filter(|&place| own.binary_search(&(place as u32)).is_err());
         let others = others.take(LEADERS).count();
-        (walker.into_met(), walks.map(|sums| Relative::new(sums, &own, others)))
+        let relative = |walk: usize| match std::mem::take(&mut walks[walk]) {
+            sums if walk == NARROW => Relative::with_best(sums, &best, others),
+            sums => Relative::new(sums, &own, others),
+        };
+        (walker.into_met(), std::array::from_fn(relative))
     }
 }

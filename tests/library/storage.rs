@@ -42,8 +42,9 @@ fn a_later_version_is_named() {
 /// Each file was written by the release that brought its version, and must never be written again.
 #[test]
 fn released_files_give_the_answers_that_they_gave() {
-    let files: [(&[u8], &str); 4] = [
+    let files: [(&[u8], &str); 5] = [
         (include_bytes!("released/ratings-1.model"), include_str!("released/ratings-1.json")),
+        (include_bytes!("released/ratings-2.model"), include_str!("released/ratings-2.json")),
         (include_bytes!("released/binary-quantized-1.model"), include_str!("released/binary-quantized-1.json")),
         (include_bytes!("released/clicks-1.model"), include_str!("released/clicks-1.json")),
         (include_bytes!("released/recommendation-2.model"), include_str!("released/recommendation-2.json")),

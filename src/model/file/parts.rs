@@ -7,7 +7,7 @@ use std::io::{self, Read, Take, Write};
 use std::ops::RangeInclusive;
 
 use crate::ingest::Ids;
-use crate::ingest::binary::{read_array, read_items, read_value, require, write_array, write_value};
+use crate::ingest::binary::{holds_for_all, read_array, read_items, read_value, require, write_array, write_value};
 use crate::matrix::Table;
 use crate::model::posterior::{Beliefs, Header, Link, Seen};
 use crate::prior::Prior;
@@ -44,7 +44,7 @@ fn read_table(input: &mut Input, rows: usize, columns: RangeInclusive<usize>) ->
     let [stored_rows, stored_columns]: [usize; 2] = read_value(input)?;
     require(stored_rows == rows && columns.contains(&stored_columns), "a table has the wrong shape")?;
     let numbers: Vec<f32> = read_items(input, rows * stored_columns)?;
-    require(numbers.iter().filter(|value| !value.is_finite()).count() == 0, "a number is not finite")?;
+    require(holds_for_all(&numbers, |value| value.is_finite()), "a number is not finite")?;
     Ok(Table::build(rows, stored_columns, |at, row| {
         row.copy_from_slice(&numbers[at * stored_columns..][..stored_columns])
     }))

@@ -5,8 +5,9 @@ use super::recommend::{Recommended, Resolved};
 use crate::model::posterior::Model;
 use crate::ranking::{POOL, Profile, Ranker, Scores};
 
-/// A score is given to six decimals. Single precision has no more, and ten further digits would make lists a quarter longer.
-const SCORE_STEPS: f64 = 1e6;
+/// A score is given to four decimals. The factors are read at a byte a number, which moves it by more, and further digits
+/// only make lists longer and slower to parse.
+const SCORE_STEPS: f64 = 1e4;
 
 impl Model {
     /// A list for each of these rows.
