@@ -6,7 +6,7 @@ use rayon::prelude::*;
 use super::baskets::Baskets;
 use super::best::promising;
 use super::log::Selection;
-use crate::matrix::kernels::prefetch;
+use crate::matrix::kernels::prefetched;
 use crate::matrix::room_for;
 use crate::solver::FitError;
 
@@ -17,8 +17,8 @@ const POPULAR_ITEM_POWER: f32 = -0.25;
 /// As a log grows, an item's pairs are counted again whenever its choices pass another power of this. So a tie lacks at most
 /// about a twentieth of either item's choices, however many small steps the log took.
 const RECOUNT_STEP: f32 = 1.05;
-/// Most items have no more baskets than this, and the waits for them overlap if all are asked for at once.
-const PREFETCHED_BASKETS: usize = 24;
+/// Baskets lie all over the log, so they are asked for this many before they are counted.
+const BASKETS_AHEAD: usize = 4;
 /// Items between two looks for a cancel.
 const WAVE: usize = 2048;
 
@@ -191,9 +191,10 @@ impl Tally {
     fn add(&mut self, item: usize, baskets: &Baskets) {
         let (sums, met, mut count) = (&mut self.sums[..], &mut self.met[..], 0);
         let baskets = baskets.with(item);
-        baskets.clone().take(PREFETCHED_BASKETS).for_each(|(others, _)| prefetch(others));
+        let (pairs, baskets) =
+            (baskets.clone().map(|(others, _)| others.len()).sum::<usize>(), prefetched(baskets, BASKETS_AHEAD));
         // Among many pairs, a look at every item afterwards costs less than a note of each that is met.
-        if baskets.clone().map(|(others, _)| others.len()).sum::<usize>() > 2 * sums.len() {
+        if pairs > 2 * sums.len() {
             baskets.for_each(|(others, weight)| others.iter().for_each(|&other| sums[other as usize] += weight));
             for (other, &sum) in (0..).zip(&*sums) {
                 met[count] = other;

@@ -3,12 +3,14 @@
 use std::cell::Cell;
 
 use super::neighbours::Tie;
-use crate::matrix::kernels::{Kernels, prefetch};
+use crate::matrix::kernels::{Kernels, prefetched};
 
 /// A number for each of the walks that start from a user's choices. They fill one short vector.
 pub(super) type Lanes = [f32; 4];
 
 const UNMET: u32 = u32::MAX;
+/// A graph is in no near cache, so ties are asked for this many starts before they are followed.
+const STARTS_AHEAD: usize = 2;
 
 /// The items that the walks meet stand together, in order of meeting, so that their sums stay in cache.
 pub(super) struct Walker {
@@ -77,9 +79,10 @@ impl Walker {
         starts: &[(&[Tie], Step)],
         add: impl Fn(Sum, f32, Step) -> Sum,
     ) -> Vec<Sum> {
+        let starts_in_turn = prefetched(starts.iter().copied(), STARTS_AHEAD);
         let Some(places) = self.places.as_deref_mut() else {
             let mut sums = vec![Sum::default(); self.items];
-            for (ties, step) in prefetched(starts) {
+            for (ties, step) in starts_in_turn {
                 // Four at a time leave the loop's own steps a smaller share.
                 let (fours, rest) = ties.as_chunks::<4>();
                 let mut follow = |Tie { item, weight }| sums[item as usize] = add(sums[item as usize], weight, step);
@@ -92,7 +95,7 @@ impl Walker {
         let room = self.items.min(self.met.len() + starts.iter().map(|(ties, _)| ties.len()).sum::<usize>()) + 1;
         self.met.resize(room, 0);
         let (mut sums, met) = (vec![Sum::default(); room], &mut self.met[..]);
-        for (ties, step) in prefetched(starts) {
+        for (ties, step) in starts_in_turn {
             for &Tie { item, weight } in ties {
                 // Without a branch, which would be taken at random.
                 let known = places[item as usize];
@@ -106,17 +109,6 @@ impl Walker {
         sums.truncate(count as usize);
         sums
     }
-}
-
-/// A graph is in no near cache, so each start asks for the ties of a later one.
-#[inline(always)]
-fn prefetched<'a, Step: Copy>(starts: &[(&'a [Tie], Step)]) -> impl Iterator<Item = (&'a [Tie], Step)> {
-    const AHEAD: usize = 2;
-    starts.iter().take(AHEAD).for_each(|(ties, _)| prefetch(ties));
-    starts.iter().enumerate().map(move |(at, &start)| {
-        starts.get(at + AHEAD).into_iter().for_each(|(ties, _)| prefetch(ties));
-        start
-    })
 }
 
 #[inline(always)]

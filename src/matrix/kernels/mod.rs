@@ -18,7 +18,7 @@ use lanes::Lanes;
 pub(crate) use cholesky::{lower_triangle, triangle};
 pub(crate) use descent::{Background, Descent, DescentRow, DescentScratch, NO_STEP};
 pub(crate) use halved::Halved;
-pub(crate) use prefetch::{PAGE, prefetch, read_ahead};
+pub(crate) use prefetch::{PAGE, prefetched, read_ahead};
 pub(crate) use select::RUN;
 
 /// Runs `$body` with `$simd` bound to the token of an instruction set, compiled with that set enabled.

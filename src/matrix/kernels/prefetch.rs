@@ -5,11 +5,19 @@ const LINE_BYTES: usize = 64;
 /// further than most of them reach.
 pub(crate) const PAGE: usize = 64;
 
-/// Asks for all of these items.
+/// The same parts, each of which asks for the slice of the one that comes so many later.
 #[inline(always)]
-pub(crate) fn prefetch<T>(items: &[T]) {
-    let start = items.as_ptr().cast::<u8>();
-    (0..size_of_val(items).div_ceil(LINE_BYTES)).for_each(|line| ask_for(start.wrapping_add(line * LINE_BYTES)));
+pub(crate) fn prefetched<'a, T: 'a, Rest>(
+    parts: impl Iterator<Item = (&'a [T], Rest)> + Clone,
+    ahead: usize,
+) -> impl Iterator<Item = (&'a [T], Rest)> {
+    let ask_for_all = |(items, _): (&[T], Rest)| {
+        let start = items.as_ptr().cast::<u8>();
+        (0..size_of_val(items).div_ceil(LINE_BYTES)).for_each(|line| ask_for(start.wrapping_add(line * LINE_BYTES)));
+    };
+    let mut later = parts.clone().fuse();
+    later.by_ref().take(ahead).for_each(ask_for_all);
+    parts.inspect(move |_| later.next().into_iter().for_each(ask_for_all))
 }
 
 /// Asks for what lies this many cache lines past an item.
