@@ -112,10 +112,12 @@ fn halved_rows_are_within_a_part_in_256_and_steps_among_them_near_the_exact_ones
 
 #[test]
 fn the_numbers_that_reach_a_bar_are_found() {
-    for (length, bar) in [3 * RUN + 5, 300 * RUN].into_iter().flat_map(|length| [(length, -1.0), (length, 2.0)]) {
+    for length in [3 * RUN + 5, 300 * RUN] {
         let numbers = normal_table(1, length, 0);
         let numbers = &numbers.flat()[..length];
-        for kernels in instruction_sets() {
+        // A number that equals the bar reaches it, in a run and after the last.
+        let bars = [-1.0, 2.0, numbers[70], numbers[length - 1]];
+        for (kernels, bar) in instruction_sets().into_iter().flat_map(|kernels| bars.map(|bar| (kernels, bar))) {
             let mut found = Vec::new();
             kernels.find_reaching(numbers, bar, &mut found);
             assert!(found.into_iter().eq((0..length as u32).filter(|&at| numbers[at as usize] >= bar)));
