@@ -71,7 +71,7 @@ fn gathers(kernels: Kernels, rows: usize, report: impl Fn(&str, f64)) {
 
     let descent = Descent {
         design: &table,
-        halved: None,
+        rough: kernels.roughen(&table, true),
         entry_precision: 1.0,
         spread_precision: 1.0,
         free: &ones,
@@ -86,6 +86,7 @@ fn gathers(kernels: Kernels, rows: usize, report: impl Fn(&str, f64)) {
             let (mean, variance) = (&mut [0.1; RANK], &mut [0.0; RANK]);
             let row = DescentRow {
                 entries,
+                stream: &[],
                 mean,
                 variance,
                 prior_mean: &ones,
@@ -95,8 +96,8 @@ fn gathers(kernels: Kernels, rows: usize, report: impl Fn(&str, f64)) {
             black_box(kernels.descend(&descent, row, &mut scratch));
         }
     };
-    // Three multiply-adds for each entry and factor, and a fourth for the sampled quarter.
-    report(&name("descend"), rate(13 * RANK * ENTRIES / 2, descend));
+    // Four multiply-adds for each entry and factor.
+    report(&name("descend"), rate(8 * RANK * ENTRIES, descend));
 }
 
 fn products(kernels: Kernels, report: impl Fn(&str, f64)) {

@@ -96,7 +96,7 @@ impl Taste {
         };
         let descent = Descent {
             design: &self.items.table,
-            halved: None,
+            rough: None,
             entry_precision: 1.0,
             spread_precision: 0.0,
             free: free.flat(),
@@ -108,6 +108,7 @@ impl Taste {
         let (mut mean, mut variance) = (zeros.clone(), zeros.clone());
         let row = DescentRow {
             entries: Entries { indices: &items, values: targets, weights: Some(confidences) },
+            stream: &[],
             mean: mean.flat_mut(),
             variance: variance.flat_mut(),
             prior_mean: zeros.flat(),

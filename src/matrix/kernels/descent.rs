@@ -1,8 +1,8 @@
 //! Preconditioned conjugate gradients on one row's ridge regression, at a cost that is linear in the rank.
 
-use super::gather::Gathered;
+use super::gather::{Gathered, Neighbours};
 use super::lanes::{Lanes, load, splat, store};
-use super::{Halved, Kernels, dispatch};
+use super::{Kernels, Rough, dispatch};
 use crate::matrix::{Entries, LINE, Line, Table};
 
 /// A row's neighbours are read twice in tiles of this many, so the second time they come from the nearest cache.
@@ -16,7 +16,7 @@ pub(crate) struct Descent<'a> {
     /// The other side's means.
     pub design: &'a Table,
     /// The same, where half the precision will do.
-    pub halved: Option<Halved>,
+    pub rough: Option<Rough>,
     /// The precision of an entry of weight 1.
     pub entry_precision: f32,
     /// The same for the other side's variances, which act as a ridge towards zero.
@@ -43,6 +43,8 @@ pub(crate) struct Background {
 
 pub(crate) struct DescentRow<'a> {
     pub entries: Entries<'a>,
+    /// The entries' indices and then those of the rows that follow, to look ahead in. It may be empty.
+    pub stream: &'a [u32],
     pub mean: &'a mut [f32],
     /// Set to 1 over the system's diagonal.
     pub variance: &'a mut [f32],
@@ -70,9 +72,14 @@ impl Kernels {
             };
         }
         // With a constant width, loops over a row unroll and it stays in registers.
-        match (&shared.halved, design.width()) {
-            (Some(halved), 32) => among!(halved, halved, 32),
-            (Some(halved), _) => among!(halved, halved, 64),
+        match (&shared.rough, design.width()) {
+            #[cfg(target_arch = "x86_64")]
+            (Some(Rough::Levels(levels)), _) => levels.simd.vectorize(super::once(
+                #[inline(always)]
+                || descend(levels.simd, levels.gather(indices), shared, row, scratch),
+            )),
+            (Some(Rough::Halved(halved)), 32) => among!(halved, halved, 32),
+            (Some(Rough::Halved(halved)), _) => among!(halved, halved, 64),
             (None, 16) => among!(new, design, 16),
             (None, 32) => among!(new, design, 32),
             (None, width) => among!(new, design, width),
@@ -81,14 +88,14 @@ impl Kernels {
 }
 
 #[inline(always)]
-fn descend<S: Lanes>(
+fn descend<'a, S: Lanes>(
     simd: S,
-    neighbours: Gathered<S>,
+    neighbours: impl Neighbours<'a>,
     shared: &Descent,
-    row: DescentRow,
+    row: DescentRow<'a>,
     scratch: &mut DescentScratch,
 ) -> (f32, f32) {
-    let DescentRow { entries, mean, variance, prior_mean, prior_precision, neighbour_variance } = row;
+    let DescentRow { entries, stream, mean, variance, prior_mean, prior_precision, neighbour_variance } = row;
     let width = neighbours.width();
     let (mean, variance, along) = (&mut mean[..width], &mut variance[..width], &mut scratch.per_entry[..entries.len()]);
     let vectors: &mut [f32] = &mut bytemuck::cast_slice_mut(&mut scratch.vectors)[..7 * width];
@@ -103,11 +110,11 @@ fn descend<S: Lanes>(
     let parts = 0..width / S::F32_LANES;
 
     // Throughout, `pull` is Σ w (y − u·v) v and `residual` is Σ w (y − u·v)².
-    let mut residual = 0.0;
+    let (mut residual, foreseeing) = (0.0, neighbours.looking_ahead(stream, TILE));
     for first in (0..entries.len()).step_by(TILE) {
         let span = first..entries.len().min(first + TILE);
         let (tile, neighbours, along) =
-            (entries.part(span.clone()), neighbours.part(span.clone()), &mut along[..span.len()]);
+            (entries.part(span.clone()), foreseeing.part(span.clone()), &mut along[..span.len()]);
         residual += neighbours.compare(mean, (Some(tile.values), tile.weights), along);
         neighbours.add_with_squares(pull, along, squares, tile.weights);
     }
@@ -136,11 +143,10 @@ fn descend<S: Lanes>(
 
     let mut size = size.sum();
     for step in 1..=shared.steps {
-        let [mut by_ridge, mut by_diagonal, mut pulled] = [zero; 3];
+        let [mut by_ridge, mut pulled] = [zero; 2];
         for k in parts.clone() {
-            at!(k: direction, ridge, squares, pull);
+            at!(k: direction, ridge, pull);
             by_ridge = by_ridge + ridge * direction * direction;
-            by_diagonal = by_diagonal + squares * direction * direction;
             pulled = pulled + pull * direction;
         }
         // Over every entry. A sample can miss a few large neighbours, and the step then overshoots by up to the rank.

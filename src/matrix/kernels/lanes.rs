@@ -94,7 +94,7 @@ impl Lanes for pulp::aarch64::Neon {}
 
 #[cfg(target_arch = "x86_64")]
 #[allow(unsafe_code)]
-mod x86 {
+pub(super) mod x86 {
     use std::arch::x86_64::{__m256, __m256i, __m512, _CMP_GE_OQ};
 
     use pulp::cast;
@@ -110,6 +110,23 @@ mod x86 {
     #[inline(always)]
     fn first_of_sixteen(count: usize) -> u16 {
         ((1_u32 << count.min(16)) - 1) as u16
+    }
+
+    /// [`Lanes::sum_each`] for any kind of number of four bytes. The instruction that adds neighbours would be slow on
+    /// AMD's processors, and no quicker on Intel's.
+    #[inline(always)]
+    pub fn sum_each_by(simd: V3, mut parts: [__m256; 8], add: impl Fn(__m256, __m256) -> __m256) -> __m256 {
+        let avx = simd.avx;
+        for at in 0..4 {
+            let (a, b) = (parts[2 * at], parts[2 * at + 1]);
+            parts[at] = add(avx._mm256_unpacklo_ps(a, b), avx._mm256_unpackhi_ps(a, b));
+        }
+        for at in 0..2 {
+            let (a, b) = (parts[2 * at], parts[2 * at + 1]);
+            parts[at] = add(avx._mm256_shuffle_ps::<0x4E>(a, b), avx._mm256_blend_ps::<0xCC>(a, b));
+        }
+        let [a, b, ..] = parts;
+        add(avx._mm256_permute2f128_ps::<0x21>(a, b), avx._mm256_blend_ps::<0xF0>(a, b))
     }
 
     impl Lanes for V3 {
@@ -138,12 +155,13 @@ mod x86 {
 
         #[inline(always)]
         fn sum_each(self, parts: [Self::f32s; LINE]) -> Self::f32s {
-            let (avx, p): (_, [__m256; LINE]) = (self.avx, cast(parts));
-            let low = avx._mm256_hadd_ps(avx._mm256_hadd_ps(p[0], p[1]), avx._mm256_hadd_ps(p[2], p[3]));
-            let high = avx._mm256_hadd_ps(avx._mm256_hadd_ps(p[4], p[5]), avx._mm256_hadd_ps(p[6], p[7]));
-            let (first, second) =
-                (avx._mm256_permute2f128_ps::<0x20>(low, high), avx._mm256_permute2f128_ps::<0x31>(low, high));
-            cast(avx._mm256_add_ps(first, second))
+            let [parts, _]: [[__m256; 8]; 2] = cast(parts);
+            cast(sum_each_by(
+                self,
+                parts,
+                #[inline(always)]
+                |a, b| self.avx._mm256_add_ps(a, b),
+            ))
         }
     }
 

@@ -1,10 +1,13 @@
 //! The inner loops, each compiled for every instruction set and chosen at run time.
 
 mod cholesky;
+mod columns;
 mod descent;
 mod gather;
 mod halved;
 mod lanes;
+#[cfg(target_arch = "x86_64")]
+mod levels;
 mod multiply;
 mod prefetch;
 mod select;
@@ -13,9 +16,11 @@ mod tests;
 
 use pulp::{Arch, Simd};
 
+use super::Table;
 use lanes::Lanes;
 
 pub(crate) use cholesky::{lower_triangle, triangle};
+pub(crate) use columns::columns_of;
 pub(crate) use descent::{Background, Descent, DescentRow, DescentScratch, NO_STEP};
 pub(crate) use halved::Halved;
 pub(crate) use prefetch::{PAGE, prefetched, read_ahead};
@@ -77,10 +82,30 @@ fn once<R, F: FnOnce() -> R>(work: F) -> F {
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct Kernels(Arch);
 
+/// A table at two bytes a number.
+pub(crate) enum Rough {
+    Halved(Halved),
+    #[cfg(target_arch = "x86_64")]
+    Levels(levels::Levels),
+}
+
 impl Kernels {
     /// The widest that this processor has.
     pub fn best() -> Self {
         Self(Arch::new())
+    }
+
+    /// The form in which rows' steps read a table quickest, if its width has one. Whole numbers pay only where the
+    /// entries `are_plenty`: without weights, and many to a row.
+    #[cfg_attr(not(target_arch = "x86_64"), allow(unused_variables))]
+    pub fn roughen(self, table: &Table, are_plenty: bool) -> Option<Rough> {
+        #[cfg(target_arch = "x86_64")]
+        if let (Arch::V3(simd), true) = (self.0, are_plenty)
+            && let Some(levels) = levels::Levels::of(simd, table)
+        {
+            return Some(Rough::Levels(levels));
+        }
+        Halved::of(table).map(Rough::Halved)
     }
 
     /// The sum of `a × b`, over the length of `a`.
@@ -127,6 +152,14 @@ impl Kernels {
 /// [`Kernels::dot`] with the best instruction set.
 pub(crate) fn dot(a: &[f32], b: &[f32]) -> f32 {
     Kernels::best().dot(a, b)
+}
+
+/// Without an early exit, the loop vectorises.
+pub(crate) fn holds_for_all<T>(items: &[T], holds: impl Fn(&T) -> bool) -> bool {
+    Kernels::best().vectorize(
+        #[inline(always)]
+        || items.iter().fold(true, |all, item| all & holds(item)),
+    )
 }
 
 /// `sum += factor × term`.

@@ -30,7 +30,7 @@ fn multiply_add<S: Simd>(simd: S, a: ArrayView2<f32>, b: &[f32], width: usize, o
         if S::REGISTER_COUNT >= 32 {
             add_slab::<S, 8>(simd, a, slab * depth, b, stride, out);
         } else {
-            add_slab::<S, 4>(simd, a, slab * depth, b, stride, out);
+            add_slab::<S, 6>(simd, a, slab * depth, b, stride, out);
         }
     }
 }
@@ -51,7 +51,7 @@ fn add_slab<S: Simd, const R: usize>(
         while first < stride {
             first += match stride - first {
                 1 => add_tile::<S, R, 1>(simd, a, corner, b, (first, stride), out),
-                3 => add_tile::<S, R, 3>(simd, a, corner, b, (first, stride), out),
+                3 if 3 * R < S::REGISTER_COUNT => add_tile::<S, R, 3>(simd, a, corner, b, (first, stride), out),
                 _ => add_tile::<S, R, 2>(simd, a, corner, b, (first, stride), out),
             };
         }
@@ -73,10 +73,13 @@ fn add_tile<S: Simd, const R: usize, const N: usize>(
     // A short last block repeats its last row.
     let rows: [usize; R] = std::array::from_fn(|row| (top + row).min(a.nrows() - 1));
     let mut sums = [[simd.splat_f32s(0.0); N]; R];
+    // The rows take turns to be read ahead. A running offset costs less than finding whose turn it is.
+    let (apart, mut turn) = (a.strides()[0], 0);
     for (step, b) in b.chunks_exact(stride).enumerate() {
         let b = &b[first..first + N];
         // SAFETY: the assertion above bounds both indices.
-        read_ahead(unsafe { a.uget(((top + step % R).min(a.nrows() - 1), left + step)) }, LINES_AHEAD);
+        read_ahead(std::ptr::from_ref(unsafe { a.uget((top, left + step)) }).wrapping_offset(turn), LINES_AHEAD);
+        turn = if turn == (R as isize - 1) * apart { 0 } else { turn + apart };
         for row in 0..R {
             // SAFETY: as above. Checking each would halve the speed.
             let factor = simd.splat_f32s(unsafe { *a.uget((rows[row], left + step)) });

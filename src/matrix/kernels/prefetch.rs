@@ -20,10 +20,10 @@ pub(crate) fn prefetched<'a, T: 'a, Rest>(
     parts.inspect(move |_| later.next().into_iter().for_each(ask_for_all))
 }
 
-/// Asks for what lies this many cache lines past an item.
+/// Asks for what lies this many cache lines past an item, which need not exist.
 #[inline(always)]
-pub(crate) fn read_ahead<T>(item: &T, lines: usize) {
-    ask_for(std::ptr::from_ref(item).cast::<u8>().wrapping_add(lines * LINE_BYTES));
+pub(crate) fn read_ahead<T>(item: *const T, lines: usize) {
+    ask_for(item.cast::<u8>().wrapping_add(lines * LINE_BYTES));
 }
 
 #[cfg(target_arch = "x86_64")]

@@ -4,7 +4,7 @@ use ndarray::{Array1, Array2};
 use ndarray_linalg::Inverse;
 use rand::RngExt;
 
-use super::gather::Gathered;
+use super::gather::{Gathered, Neighbours};
 use super::*;
 use crate::matrix::{Entries, LINE, Line, Table, normal_table, seeded};
 
@@ -68,6 +68,14 @@ fn gathers_match_scalar_sums() {
 }
 
 #[test]
+fn columns_have_every_row_whatever_their_number() {
+    for count in 0..10 {
+        let rows: Vec<[f32; 4]> = (0..count).map(|row| std::array::from_fn(|at| (4 * row + at) as f32)).collect();
+        assert_eq!(columns_of(&rows), std::array::from_fn(|at| rows.iter().map(|row| row[at]).collect::<Vec<_>>()));
+    }
+}
+
+#[test]
 fn halved_rows_are_within_a_part_in_256_and_steps_among_them_near_the_exact_ones() {
     for (kernels, columns) in instruction_sets().into_iter().flat_map(|set| [20, 32, 64].map(|columns| (set, columns)))
     {
@@ -80,33 +88,69 @@ fn halved_rows_are_within_a_part_in_256_and_steps_among_them_near_the_exact_ones
             assert!(pairs.all(|(found, exact)| (found - exact).abs() <= exact.abs() / 256.0 + 1e-14 && !found.is_subnormal()));
         }
 
-        let (ones, indices): (_, Vec<u32>) = (Table::from_row((0..columns).map(|_| 1.0)), (0..37).collect());
-        let [exact, rough] = [None, Halved::of(&table)].map(|halved| {
-            let (mut mean, mut variance) = (Table::zeros(1, columns), Table::zeros(1, columns));
-            let shared = Descent {
-                design: &table,
-                halved,
-                entry_precision: 1.0,
-                spread_precision: 0.0,
-                free: ones.flat(),
-                steps: 2,
-                last_step: NO_STEP,
-                stride: 1.0,
-                background: None,
-            };
-            let row = DescentRow {
-                entries: Entries { indices: &indices, values: &[2.0; 37], weights: None },
-                mean: mean.flat_mut(),
-                variance: variance.flat_mut(),
-                prior_mean: ones.flat(),
-                prior_precision: ones.flat(),
-                neighbour_variance: ones.flat(),
-            };
-            kernels.descend(&shared, row, &mut DescentScratch::default());
-            mean
-        });
-        assert!(exact != rough && rough.flat()[columns..].iter().all(|&padding| padding == 0.0));
-        assert!(exact.flat().iter().zip(rough.flat()).all(|(exact, rough)| (exact - rough).abs() < 0.02));
+        let indices: Vec<u32> = (0..37).collect();
+        let [exact, rough] =
+            [None, kernels.roughen(&table, false)].map(|rough| two_steps(kernels, &table, rough, &indices, &[2.0; 37]));
+        assert!(exact[0] != rough[0] && rough[0].flat()[columns..].iter().all(|&padding| padding == 0.0));
+        assert!(exact[0].flat().iter().zip(rough[0].flat()).all(|(exact, rough)| (exact - rough).abs() < 0.02));
+    }
+}
+
+/// A row's mean and variance after two steps from zero.
+fn two_steps(kernels: Kernels, design: &Table, rough: Option<Rough>, indices: &[u32], values: &[f32]) -> [Table; 2] {
+    let ones = Table::from_row((0..design.columns()).map(|_| 1.0));
+    let (mut mean, mut variance) = (Table::zeros(1, design.columns()), Table::zeros(1, design.columns()));
+    let shared = Descent {
+        design,
+        rough,
+        entry_precision: 1.0,
+        spread_precision: 0.0,
+        free: ones.flat(),
+        steps: 2,
+        last_step: NO_STEP,
+        stride: 1.0,
+        background: None,
+    };
+    let row = DescentRow {
+        entries: Entries { indices, values, weights: None },
+        stream: indices,
+        mean: mean.flat_mut(),
+        variance: variance.flat_mut(),
+        prior_mean: ones.flat(),
+        prior_precision: ones.flat(),
+        neighbour_variance: ones.flat(),
+    };
+    kernels.descend(&shared, row, &mut DescentScratch::default());
+    [mean, variance]
+}
+
+#[cfg(target_arch = "x86_64")]
+#[test]
+fn steps_among_levels_are_near_the_exact_ones_at_any_scale_and_where_the_sums_are_greatest() {
+    let Some(kernels) = pulp::x86::V3::try_new().map(|simd| Kernels(Arch::V3(simd))) else { return };
+    let mut varied = normal_table(500, 29, 5);
+    varied.scale_columns(&(0..29).map(|at| 0.6_f32.powi(at)).collect::<Vec<_>>());
+    let all_at_the_top = Table::build(500, 32, |_, row| row.fill(-0.1));
+    for (table, spread) in [(varied, 1.0), (all_at_the_top, 0.0)] {
+        for count in [0, 1, 8, 37, 192, 193, 500] {
+            let indices: Vec<u32> = (0..count).collect();
+            let values: Vec<f32> = indices.iter().map(|&at| 2.0 + spread * (at as f32).sin()).collect();
+            let levels = kernels.roughen(&table, true);
+            assert!(matches!(levels, Some(Rough::Levels(_))));
+            let [exact, rough] = [None, levels].map(|rough| two_steps(kernels, &table, rough, &indices, &values));
+            assert_close(rough[0].flat().iter().copied(), exact[0].flat().iter().copied());
+            let mut variances = rough[1].flat().iter().zip(exact[1].flat());
+            assert!(variances.all(|(rough, exact)| (rough - exact).abs() <= 1e-3 * exact), "{count}");
+        }
+    }
+}
+
+#[test]
+fn a_table_with_a_far_greater_number_is_halved_and_not_levelled() {
+    for (kernels, wild) in instruction_sets().into_iter().flat_map(|set| [(set, 100.0), (set, f32::NAN)]) {
+        let mut table = normal_table(3000, 32, 0);
+        table.row_mut(2500)[17] = wild;
+        assert!(matches!(kernels.roughen(&table, true), Some(Rough::Halved(_))));
     }
 }
 
@@ -215,7 +259,7 @@ fn descent_reaches_the_solution_of_the_rows_system() {
         let expected = system.inv().unwrap().dot(&(v.t().dot(&(&w * &y)) * precision + 40.0 * 0.3));
         let shared = Descent {
             design: &design,
-            halved: None,
+            rough: None,
             entry_precision: precision,
             spread_precision: precision,
             free: ones.flat(),
@@ -229,6 +273,7 @@ fn descent_reaches_the_solution_of_the_rows_system() {
             for _ in 0..calls {
                 let row = DescentRow {
                     entries,
+                    stream: entries.indices,
                     mean: mean.flat_mut(),
                     variance: variance.flat_mut(),
                     prior_mean: prior_mean.flat(),
@@ -255,7 +300,7 @@ fn one_step_never_overshoots_wherever_a_large_neighbour_stands() {
         design.row_mut(large)[..RANK].fill(100.0);
         let shared = Descent {
             design: &design,
-            halved: None,
+            rough: None,
             entry_precision: 1.0,
             spread_precision: 0.0,
             free: ones.flat(),
@@ -267,6 +312,7 @@ fn one_step_never_overshoots_wherever_a_large_neighbour_stands() {
         let (mut mean, mut variance) = (zeros.clone(), zeros.clone());
         let row = DescentRow {
             entries: Entries { indices: &indices, values: &values, weights: None },
+            stream: &[],
             mean: mean.flat_mut(),
             variance: variance.flat_mut(),
             prior_mean: zeros.flat(),

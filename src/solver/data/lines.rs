@@ -79,6 +79,12 @@ impl Lines {
         self.ends.iter().zip(&self.matrix.offsets).map(|(end, start)| end - start).sum()
     }
 
+    /// The indices from a row's first on, to the end of the last row.
+    #[inline(always)]
+    pub fn stream(&self, row: usize) -> &[u32] {
+        &self.matrix.indices[self.matrix.offsets[row]..]
+    }
+
     /// A table's rows, block by block.
     pub fn split<'a>(&self, table: &'a mut Table) -> Vec<&'a mut [f32]> {
         let width = table.width();
@@ -132,7 +138,7 @@ impl<'a> LinesView<'a> {
             let indices = self.row(row).indices;
             ones.resize(indices.len().max(ones.len()), 1.0);
             match &halved {
-                Some(halved) => kernels.add_halved_rows(halved, indices, &ones[..indices.len()], sum),
+                Some(halved) => kernels.add_halved_rows(halved, self.stream(row), &ones[..indices.len()], sum),
                 None => kernels.add_rows(table, indices, &ones[..indices.len()], sum),
             }
             let gain = gain(self.degrees.counts[row]);

@@ -4,10 +4,15 @@ use ndarray::{ArrayView1, s};
 
 use super::{Lmmse, Precisions, Residual};
 use crate::matrix::Table;
-use crate::matrix::kernels::{Background, Descent, DescentRow, DescentScratch, Halved, Kernels};
+use crate::matrix::kernels::{Background, Descent, DescentRow, DescentScratch, Kernels};
 use crate::solver::data::LinesView;
 use crate::solver::report::FitError;
 use crate::solver::state::Side;
+
+/// The rows of a larger table are asked for before they are needed. Those of a smaller are mostly in a core's own cache.
+const CACHED_BYTES: usize = 2 << 20;
+/// From about this many entries on, a row's step wins back what turning its numbers into whole ones costs.
+const LONG_ROW: f32 = 40.0;
 
 /// A [`RowSolver`](super::RowSolver) that takes gradient steps, as one side sees it.
 pub(super) struct Gradients<'a> {
@@ -37,9 +42,10 @@ impl Lmmse<'_> {
         let has_zeros = ridge_scales.is_some();
         let (kernels, width) = (Kernels::best(), side.mean.width());
         let free = Table::from_row((0..side.mean.columns()).map(|column| f32::from(Some(column) != side.pinned)));
+        let are_plenty = lines.weights.is_none() && lines.degrees.mean() >= LONG_ROW;
         let descent = Descent {
             design: self.other,
-            halved: is_rough.then(|| Halved::of(self.other)).flatten(),
+            rough: is_rough.then(|| kernels.roughen(self.other, are_plenty)).flatten(),
             entry_precision: precisions.entry,
             spread_precision: precisions.spread,
             free: free.flat(),
@@ -48,6 +54,7 @@ impl Lmmse<'_> {
             stride: self.control.damping,
             background: has_zeros.then(|| self.background()),
         };
+        let is_beyond_cache = self.other.heap_bytes() > CACHED_BYTES;
         let (centre, prior, group_variance) = (&side.prior_mean, &side.prior_precision, &self.profile.group_variance);
 
         let solve_block = |scratch: &mut Scratch, block: usize, means: &mut [f32], variances: &mut [f32]| {
@@ -75,6 +82,7 @@ impl Lmmse<'_> {
                 }
                 let row = DescentRow {
                     entries: lines.row(row),
+                    stream: if is_beyond_cache { lines.stream(row) } else { &[] },
                     mean: &mut means[span.clone()],
                     variance: &mut variances[span.clone()],
                     prior_mean: &scratch.centres[span.clone()],
