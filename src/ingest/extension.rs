@@ -4,7 +4,7 @@ use super::log::Events;
 use super::parsed::{Cells, Parsed};
 use super::table::category_of;
 use super::{Attribute, DataReport, Dataset, Limits, ReadError, Times};
-use crate::matrix::{Sparse, Triples};
+use crate::matrix::Sparse;
 
 /// The entries that new ones are added to.
 pub(super) struct Earlier {
@@ -53,15 +53,7 @@ impl Earlier {
     pub fn before(self, new: Parsed, limits: &Limits) -> Result<Parsed, ReadError> {
         let (Self { entries: old, times }, added) = (self, new.cells.into_list(limits)?);
         let (before, total) = (old.values.len(), old.values.len() + added.values.len());
-        let rows = (0..old.shape().0).flat_map(|row| old.span(row).map(move |_| row as u32)).collect();
-        let mut lines = Triples { rows, columns: old.indices, values: old.values, weights: old.weights };
-        lines.rows.extend(added.rows);
-        lines.columns.extend(added.columns);
-        lines.values.extend(added.values);
-        if let Some(weights) = added.weights {
-            lines.weights.get_or_insert_with(|| vec![1.0; before]).extend(weights);
-        }
-        lines.weights.iter_mut().for_each(|weights| weights.resize(total, 1.0));
+        let lines = old.followed_by(added);
 
         // Where only one part has times, the new entries are the later ones.
         let seconds = (times.is_some() || new.events.seconds.is_some()).then(|| {

@@ -2,8 +2,6 @@
 //!
 //! Entries are first dealt into bands of rows, and each band is then put in order within a core's cache.
 
-use std::sync::atomic::{AtomicU32, Ordering};
-
 use bytemuck::{cast_slice, cast_vec};
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
@@ -11,7 +9,7 @@ use utoipa::ToSchema;
 
 use super::Sparse;
 use super::band::Band;
-use super::kernels::read_ahead;
+use super::scatter::Scatter;
 
 /// The least work that is worth a thread.
 const BAND_ENTRIES: usize = 1 << 15;
@@ -124,19 +122,17 @@ impl Triples {
                 next += counts[span[0]..span[1]].iter().sum::<usize>();
             }
         }
-        // No two items go to one place. The atomics, which are plain stores here, only let threads share the array.
         let scatter = |items: &[u32], spare: Vec<u32>| -> Vec<u32> {
-            let dealt: Vec<_> = spare.into_iter().map(AtomicU32::new).collect();
+            let dealt = Scatter::over(spare);
             let shares = (items.par_chunks(share), self.rows.par_chunks(share), cursors.clone());
             shares.into_par_iter().for_each(|(items, rows, mut cursors)| {
+                let (put, band_of) = (dealt.writer(), &band_of[..]);
                 for (&item, &row) in items.iter().zip(rows) {
                     let next = &mut cursors[usize::from(band_of[row as usize])];
-                    dealt[*next].store(item, Ordering::Relaxed);
-                    read_ahead(&dealt[*next], 1);
-                    *next += 1;
+                    put(std::mem::replace(next, *next + 1), item);
                 }
             });
-            dealt.into_iter().map(AtomicU32::into_inner).collect()
+            dealt.finish()
         };
         let columns = scatter(&self.columns, super::filled(0, self.rows.len()));
         let mut spare = std::mem::replace(&mut self.columns, columns);

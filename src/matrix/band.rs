@@ -4,6 +4,10 @@ use std::ops::Range;
 
 use super::Sparse;
 use super::assemble::{Duplicates, Repeated};
+use super::kernels::Kernels;
+
+/// Counting the bits of this many words costs about what sorting an entry does.
+const WORDS_PER_ENTRY: usize = 16;
 
 /// Neighbouring rows, which one thread puts in order.
 pub(super) struct Band<'a> {
@@ -49,35 +53,63 @@ impl<'a> Band<'a> {
         let (mut start, mut kept) = (0, 0);
         for row in 0..self.ends.len() {
             let entries = &mut entries[start..self.ends[row]];
-            start = self.ends[row];
             // Files that are sorted, by either side, leave little to do.
-            if entries.is_sorted_by(|a, b| a.column < b.column) {
+            kept += if entries.is_sorted_by(|a, b| a.column < b.column) {
                 entries.iter().zip(kept..).for_each(|(&entry, at)| self.write(entry, at));
-                kept += entries.len();
-                self.ends[row] = kept;
-                continue;
-            }
-            match ranks.mark(entries, self.columns) {
-                // A later value for a cell lands on the earlier one.
-                Some(cells) if cells == entries.len() || duplicates == Duplicates::Last => {
-                    entries.iter().for_each(|&entry| self.write(entry, kept + ranks.of(entry.column)));
-                    kept += cells;
-                }
-                _ => {
-                    // The sort is stable, so repeats stay in order of arrival.
-                    entries.sort_by_key(|entry| entry.column);
-                    for run in entries.chunk_by(|a, b| a.column == b.column) {
-                        let repeated = Repeated { row: self.first_row + row, column: run[0].column as usize };
-                        let repeats = run.iter().map(|entry| (entry.value, entry.weight));
-                        let (value, weight) = duplicates.merge(repeats).ok_or(repeated)?;
-                        self.write(Entry { value, weight, ..run[0] }, kept);
-                        kept += 1;
-                    }
-                }
-            }
-            self.ends[row] = kept;
+                entries.len()
+            } else if let Some(cells) = self.write_by_ranks(entries, kept, &mut ranks, duplicates) {
+                cells
+            } else {
+                self.write_merged(entries, kept, row, duplicates)?
+            };
+            start = std::mem::replace(&mut self.ends[row], kept);
         }
         Ok(self.first_entry..self.first_entry + kept)
+    }
+
+    /// Writes a row from `first` on and counts its cells, unless it is too sparse or has repeats to combine.
+    fn write_by_ranks(
+        &mut self,
+        entries: &[Entry],
+        first: usize,
+        ranks: &mut Ranks,
+        rule: Duplicates,
+    ) -> Option<usize> {
+        // The wider instruction sets also count a word's bits in one step.
+        Kernels::best().vectorize(
+            #[inline(always)]
+            || {
+                let cells = ranks.mark(entries, self.columns)?;
+                if cells < entries.len() && rule != Duplicates::Last {
+                    return None;
+                }
+                // A later value for a cell lands on the earlier one.
+                for &entry in entries {
+                    self.write(entry, first + ranks.of(entry.column));
+                }
+                Some(cells)
+            },
+        )
+    }
+
+    /// The same for any row.
+    fn write_merged(
+        &mut self,
+        entries: &mut [Entry],
+        first: usize,
+        row: usize,
+        rule: Duplicates,
+    ) -> Result<usize, Repeated> {
+        // The sort is stable, so repeats stay in order of arrival.
+        entries.sort_by_key(|entry| entry.column);
+        let mut cells = 0;
+        for run in entries.chunk_by(|a, b| a.column == b.column) {
+            let repeated = Repeated { row: self.first_row + row, column: run[0].column as usize };
+            let (value, weight) = rule.merge(run.iter().map(|entry| (entry.value, entry.weight))).ok_or(repeated)?;
+            self.write(Entry { value, weight, ..run[0] }, first + cells);
+            cells += 1;
+        }
+        Ok(cells)
     }
 
     /// The entries row after row, and within a row in order of arrival.
@@ -96,6 +128,7 @@ impl<'a> Band<'a> {
         Entry { column: self.indices[at], value: self.values[at], weight: self.weights.get(at).copied().unwrap_or(1.0) }
     }
 
+    #[inline(always)]
     fn write(&mut self, entry: Entry, at: usize) {
         self.indices[at] = entry.column;
         self.values[at] = entry.value;
@@ -115,23 +148,25 @@ struct Ranks {
 
 impl Ranks {
     /// Counts the distinct columns, unless the row is too sparse for this to pay.
+    #[inline(always)]
     fn mark(&mut self, entries: &[Entry], columns: usize) -> Option<usize> {
         let words = columns.div_ceil(64);
-        if words > 4 * entries.len() {
+        if words > WORDS_PER_ENTRY * entries.len() {
             return None;
         }
         self.bits.clear();
         self.bits.resize(words, 0);
         entries.iter().for_each(|&Entry { column, .. }| self.bits[column as usize / 64] |= 1 << (column % 64));
+        self.before.resize(words, 0);
         let mut marked = 0;
-        self.before.clear();
-        self.before.extend(self.bits.iter().map(|word| {
+        for (before, word) in self.before.iter_mut().zip(&self.bits) {
+            *before = marked;
             marked += word.count_ones();
-            marked - word.count_ones()
-        }));
+        }
         Some(marked as usize)
     }
 
+    #[inline(always)]
     fn of(&self, column: u32) -> usize {
         let word = column as usize / 64;
         (self.before[word] + (self.bits[word] & ((1 << (column % 64)) - 1)).count_ones()) as usize

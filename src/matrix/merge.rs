@@ -3,7 +3,10 @@
 use rayon::prelude::*;
 
 use super::assemble::{Duplicates, Repeated};
-use super::{Sparse, Triples, room_for};
+use super::{Sparse, Triples, cell_keys, room_for};
+
+/// An insertion takes four times the memory that sorting does, so there is at most one for so many entries.
+const ENTRIES_PER_INSERTION: usize = 16;
 
 /// An entry for a cell that had none, and the number of the entry that it goes before.
 struct Insertion {
@@ -17,6 +20,32 @@ struct Insertion {
 impl Sparse {
     /// What [`Triples::assemble`] gives for these entries and then the added ones. `shape` is at least its own.
     pub fn merged(
+        self,
+        added: Triples,
+        shape: (usize, usize),
+        duplicates: Duplicates,
+    ) -> Result<(Self, usize), Repeated> {
+        if added.values.len() <= self.values.len() / ENTRIES_PER_INSERTION {
+            self.with_inserted(added, shape, duplicates)
+        } else {
+            self.followed_by(added).assemble(shape, duplicates)
+        }
+    }
+
+    /// These entries and then the added ones, as one list.
+    pub fn followed_by(self, added: Triples) -> Triples {
+        let (before, total) = (self.values.len(), self.values.len() + added.values.len());
+        let mut rows = room_for(total);
+        (0..self.shape().0).for_each(|row| rows.resize(self.offsets[row + 1], row as u32));
+        let weights = (self.weights.is_some() || added.weights.is_some()).then(|| {
+            let ones = |count: usize| vec![1.0; count];
+            joined(self.weights.unwrap_or_else(|| ones(before)), added.weights.unwrap_or_else(|| ones(total - before)))
+        });
+        let (rows, columns) = (joined(rows, added.rows), joined(self.indices, added.columns));
+        Triples { rows, columns, values: joined(self.values, added.values), weights }
+    }
+
+    fn with_inserted(
         mut self,
         added: Triples,
         (rows, columns): (usize, usize),
@@ -27,9 +56,7 @@ impl Sparse {
         if added.weights.is_some() {
             self.weights.get_or_insert_with(|| vec![1.0; self.values.len()]);
         }
-        let cells =
-            added.rows.iter().zip(&added.columns).map(|(&row, &column)| u64::from(row) << 32 | u64::from(column));
-        let mut lines: Vec<(u64, usize)> = cells.zip(0..).collect();
+        let mut lines: Vec<(u64, usize)> = cell_keys(&added.rows, &added.columns).zip(0..).collect();
         lines.par_sort_unstable();
 
         let entry = |values: &[f32], weights: &Option<Vec<f32>>, at: usize| {
@@ -68,6 +95,12 @@ impl Sparse {
             *offset += before;
         }
     }
+}
+
+fn joined<T>(mut items: Vec<T>, later: Vec<T>) -> Vec<T> {
+    items.reserve_exact(later.len());
+    items.extend(later);
+    items
 }
 
 fn insert<T: Copy>(items: &mut Vec<T>, insertions: &[Insertion], part: impl Fn(&Insertion) -> T) {
@@ -110,8 +143,9 @@ mod tests {
             let mut all: Vec<Line> =
                 old.iter().enumerate().map(|(at, (row, column, value))| (row as u32, column as u32, value, weight(at))).collect();
             all.extend(new.iter().map(|&line| if has_weights[1] { line } else { (line.0, line.1, line.2, 1.0) }));
-            let expected = triples(&all, has_weights.contains(&true)).assemble((9, 9), rule);
-            prop_assert_eq!(old.merged(triples(&new, has_weights[1]), (9, 9), rule), expected);
+            let (all, new) = (triples(&all, has_weights.contains(&true)), triples(&new, has_weights[1]));
+            prop_assert_eq!(&old.clone().followed_by(new.clone()), &all);
+            prop_assert_eq!(old.with_inserted(new, (9, 9), rule), all.assemble((9, 9), rule));
         }
     }
 }

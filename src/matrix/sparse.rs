@@ -2,10 +2,7 @@
 
 use std::ops::Range;
 
-use rayon::prelude::*;
-
-use super::filled;
-use super::kernels::{dot, read_ahead};
+use super::kernels::dot;
 
 /// A matrix in compressed sparse rows (CSR). Within a row, columns ascend and none repeats.
 #[derive(Debug, Clone, PartialEq)]
@@ -41,63 +38,6 @@ impl Sparse {
         (0..self.shape().0)
             .flat_map(move |row| self.span(row).map(move |at| (row, self.indices[at] as usize, self.values[at])))
     }
-
-    /// The same entries by column.
-    pub fn transposed(&self) -> Self {
-        let (rows, entries) = (self.shape().0, self.values.len());
-        let count = |indices: &[u32]| {
-            let mut counts = vec![0_u32; self.columns];
-            indices.iter().for_each(|&column| counts[column as usize] += 1);
-            counts
-        };
-        let share = entries.div_ceil(rayon::current_num_threads()).max(8 * self.columns).max(1);
-        let (counts, mut offsets): (Vec<_>, _) =
-            (self.indices.par_chunks(share).map(count).collect(), vec![0; self.columns + 1]);
-        for column in 0..self.columns {
-            offsets[column + 1] = counts.iter().fold(offsets[column], |sum, counts| sum + counts[column] as usize);
-        }
-
-        // Each task fills a band of columns, which it finds in every row by bisection. Narrow bands stay in cache.
-        let bands = rayon::current_num_threads().max(self.columns / 4096).min(entries / rows.max(1) / 8).max(1);
-        let mut borders: Vec<usize> =
-            (0..bands).map(|band| offsets.partition_point(|&at| at < band * entries / bands)).collect();
-        borders.push(self.columns);
-        let ends = || borders[1..].iter().map(|&column| offsets[column]);
-        let (mut indices, mut values) = rayon::join(|| filled(0, entries), || filled(0.0, entries));
-        let mut weights = filled(0.0, if self.weights.is_some() { entries } else { 0 });
-        let weight_ends = ends().map(|end| if self.weights.is_some() { end } else { 0 });
-        let parts = (
-            split_at_each(&mut indices, ends()),
-            split_at_each(&mut values, ends()),
-            split_at_each(&mut weights, weight_ends),
-        );
-        parts.into_par_iter().zip(borders.par_windows(2)).for_each(|((indices, values, weights), band)| {
-            let mut next: Vec<usize> = offsets[band[0]..band[1]].iter().map(|at| at - offsets[band[0]]).collect();
-            for row in 0..rows {
-                let span = self.span(row);
-                let find = |border: usize| match border {
-                    0 => span.start,
-                    _ if border == self.columns => span.end,
-                    _ => span.start + self.indices[span.clone()].partition_point(|&column| (column as usize) < border),
-                };
-                let part = find(band[0])..find(band[1]);
-                for ((&column, &value), at) in
-                    self.indices[part.clone()].iter().zip(&self.values[part.clone()]).zip(part)
-                {
-                    let next = &mut next[column as usize - band[0]];
-                    let slot = std::mem::replace(next, *next + 1);
-                    (indices[slot], values[slot]) = (row as u32, value);
-                    // Too many places are written in turn for the processor to follow them.
-                    read_ahead(&indices[slot], 1);
-                    read_ahead(&values[slot], 1);
-                    if let Some(given) = &self.weights {
-                        weights[slot] = given[at];
-                    }
-                }
-            }
-        });
-        Self { columns: rows, offsets, indices, values, weights: self.weights.is_some().then_some(weights) }
-    }
 }
 
 /// The entries of one row.
@@ -127,6 +67,11 @@ impl Entries<'_> {
             weights: self.weights.map(|weights| &weights[span]),
         }
     }
+}
+
+/// A number for each cell, which ascends by row and then by column.
+pub(crate) fn cell_keys(rows: &[u32], columns: &[u32]) -> impl Iterator<Item = u64> {
+    rows.iter().zip(columns).map(|(&row, &column)| u64::from(row) << 32 | u64::from(column))
 }
 
 /// Cuts a slice into parts that end at the given ascending positions.

@@ -6,8 +6,8 @@ use bytemuck::{Pod, Zeroable};
 use ndarray::{ArrayView2, ArrayViewMut2, Axis};
 use rayon::prelude::*;
 
-use super::filled;
-use super::kernels::Kernels;
+use super::kernels::{Kernels, holds_for_all};
+use super::{filled, try_room_for};
 
 /// The numbers in a cache line, which is also the widest vector.
 pub(crate) const LINE: usize = 16;
@@ -51,6 +51,21 @@ impl Table {
         let mut table = Self::zeros(rows, columns);
         table.update(fill);
         table
+    }
+
+    /// A table without rows, to [`push`](Self::push) this many onto. `None` if there is no room for them.
+    pub fn with_room(rows: usize, columns: usize) -> Option<Self> {
+        Some(Self { columns, length: 0, pairs: try_room_for(rows.checked_mul(padded(columns))?.div_ceil(2 * LINE))? })
+    }
+
+    /// Adds rows, of which whatever lies beyond the columns is left out.
+    pub fn push<'a>(&mut self, rows: impl ExactSizeIterator<Item = &'a [f32]>) {
+        let (first, columns, width) = (self.length, self.columns, self.width());
+        self.length += rows.len() * width;
+        self.pairs.resize(self.length.div_ceil(2 * LINE), LinePair::default());
+        for (own, row) in self.flat_mut()[first..].chunks_exact_mut(width).zip(rows) {
+            own[..columns].copy_from_slice(&row[..columns]);
+        }
     }
 
     pub fn from_view(view: ArrayView2<f32>) -> Self {
@@ -159,9 +174,7 @@ impl Table {
 
     /// Whether every number is smaller than this in size, and so not NaN.
     pub fn is_within(&self, bound: f32) -> bool {
-        // Counting, unlike an early exit, vectorises.
-        let count_within = |part: &[f32]| part.iter().map(|value| u32::from(value.abs() < bound)).sum::<u32>();
-        self.flat().par_chunks(1 << 16).all(|part| count_within(part) as usize == part.len())
+        self.flat().par_chunks(1 << 16).all(|part| holds_for_all(part, |value| value.abs() < bound))
     }
 
     pub fn heap_bytes(&self) -> usize {

@@ -4,7 +4,7 @@ use rand::RngExt;
 
 use super::lines::Lines;
 use super::matrix::Data;
-use crate::matrix::{Sparse, Targets, seeded};
+use crate::matrix::{Sparse, Targets, cell_keys, seeded};
 
 /// Entries with their weights, which are empty where all are equal.
 #[derive(Debug, Clone, Default)]
@@ -76,8 +76,7 @@ impl Data {
 impl Lines {
     fn hold_back(&mut self, rows: &[u32], columns: &[u32]) {
         let matrix = &mut self.matrix;
-        let mut cells: Vec<u64> =
-            rows.iter().zip(columns).map(|(&row, &column)| u64::from(row) << 32 | u64::from(column)).collect();
+        let mut cells: Vec<u64> = cell_keys(rows, columns).collect();
         // In order, the searches share what they read.
         cells.sort_unstable();
         let find = |cell: u64| {
