@@ -6,7 +6,7 @@ use std::io::{self, Read, Write};
 
 use ndarray::Array2;
 
-use super::binary::{damaged, read_array, read_json, read_value, write_array, write_json, write_value};
+use super::binary::{damaged, is_pattern, read_array, read_json, read_value, write_array, write_json, write_value};
 use super::{Attribute, Dataset, Features, Ids, Times};
 use crate::matrix::{Observations, Sparse, Targets};
 
@@ -131,11 +131,9 @@ fn read_sparse(input: &mut impl Read, (rows, columns): (usize, usize)) -> io::Re
     };
     let entries = matrix.values.len();
     // The kernels trust these bounds.
-    let is_sound = matrix.offsets.len() == rows + 1
-        && matrix.offsets.is_sorted()
-        && (matrix.offsets[0], matrix.offsets[rows], matrix.indices.len()) == (0, entries, entries)
-        && matrix.weights.as_ref().is_none_or(|weights| weights.len() == entries)
-        && matrix.indices.iter().copied().max().is_none_or(|last| (last as usize) < columns);
+    let is_sound = is_pattern(&matrix.offsets, &matrix.indices, (rows, columns))
+        && matrix.indices.len() == entries
+        && matrix.weights.as_ref().is_none_or(|weights| weights.len() == entries);
     if is_sound { Ok(matrix) } else { Err(damaged("its entries do not fit its shape")) }
 }
 

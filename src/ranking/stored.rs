@@ -15,8 +15,10 @@ use super::popularity::Popularity;
 use super::scorers::{Liking, Scorers};
 use super::taste::Taste;
 use crate::ingest::binary::{
-    holds_for_all, read_array, read_json, read_value, require, write_array, write_json, write_value,
+    divides, is_pattern, read_array, read_json, read_rows, read_value, require, require_finite, write_array,
+    write_json, write_value,
 };
+use crate::matrix::kernels::holds_for_all;
 use crate::matrix::{Sparse, Table, padded};
 use crate::solver::MAX_RANK;
 
@@ -69,20 +71,17 @@ impl Ranker {
 
         let (offsets, indices): (Vec<usize>, Vec<u32>) = (read_array(input)?, read_array(input)?);
         let (values, ticks): (_, Vec<u32>) = (read_numbers(input, &[indices.len()])?, read_array(input)?);
-        let is_sound = divides(&offsets, users, indices.len()) && [0, indices.len()].contains(&ticks.len());
-        require(
-            is_sound && holds_for_all(&indices, |&item| (item as usize) < items),
-            "its log does not fit its shape",
-        )?;
+        let is_sound = is_pattern(&offsets, &indices, (users, items)) && [0, indices.len()].contains(&ticks.len());
+        require(is_sound, "its log does not fit its shape")?;
         let entries = Sparse { columns: items, offsets, indices, values, weights: None };
         let log = Log { entries, ticks: (!ticks.is_empty()).then_some(ticks), meaning };
 
         let graph = Graph { offsets: read_array(input)?, ties: read_array(input)? };
-        let is_sound = |tie: &Tie| (tie.item as usize) < items && tie.weight > 0.0 && tie.weight.is_finite();
+        let is_sound = |tie: &Tie| ((tie.item as usize) < items) & (tie.weight > 0.0) & tie.weight.is_finite();
         let is_sound = divides(&graph.offsets, items, graph.ties.len()) && holds_for_all(&graph.ties, is_sound);
         require(is_sound, "its neighbours do not fit its shape")?;
 
-        let factors = [read_table(input, users, rank)?, read_table(input, items, rank)?];
+        let factors = [read_factors(input, users, rank)?, read_factors(input, items, rank)?];
         let counts = read_numbers(input, &[items])?;
         let trends = [read_numbers(input, &[0, items])?, read_numbers(input, &[0, items])?];
         require(trends.iter().flatten().chain(&counts).all(|&count| count >= 0.0), "a count is negative")?;
@@ -95,18 +94,14 @@ impl Ranker {
     }
 }
 
-/// Whether the offsets divide `total` things among `rows`.
-fn divides(offsets: &[usize], rows: usize, total: usize) -> bool {
-    offsets.len() == rows + 1 && offsets.is_sorted() && offsets[rows] == total
-}
-
 fn read_numbers(input: &mut impl Read, lengths: &[usize]) -> io::Result<Vec<f32>> {
     let numbers: Vec<f32> = read_array(input)?;
     require(lengths.contains(&numbers.len()), "an array has the wrong length")?;
-    require(holds_for_all(&numbers, |number| number.is_finite()), "a number is not finite").map(|()| numbers)
+    require_finite(&numbers).map(|()| numbers)
 }
 
-fn read_table(input: &mut impl Read, rows: usize, columns: usize) -> io::Result<Table> {
-    let numbers = read_numbers(input, &[rows * padded(columns)])?;
-    Ok(Table::build(rows, columns, |at, row| row.copy_from_slice(&numbers[at * padded(columns)..][..columns])))
+/// They are one array, with their padding.
+fn read_factors(input: &mut impl Read, rows: usize, rank: usize) -> io::Result<Table> {
+    require(read_value::<usize>(input)? == rows * padded(rank), "its factors do not fit its shape")?;
+    read_rows(input, (rows, rank), padded(rank))
 }

@@ -1,13 +1,12 @@
 //! The parts of a model as bytes, which every version shares.
 //!
-//! An array is preceded by its length, and a table by its rows and columns. Tables are not padded. A table is
-//! allocated only once its numbers have arrived.
+//! An array is preceded by its length, and a table by its rows and columns. Tables are not padded.
 
 use std::io::{self, Read, Take, Write};
 use std::ops::RangeInclusive;
 
 use crate::ingest::Ids;
-use crate::ingest::binary::{holds_for_all, read_array, read_items, read_value, require, write_array, write_value};
+use crate::ingest::binary::{is_pattern, read_array, read_rows, read_value, require, write_array, write_value};
 use crate::matrix::Table;
 use crate::model::posterior::{Beliefs, Header, Link, Seen};
 use crate::prior::Prior;
@@ -43,11 +42,7 @@ fn write_table(mut output: &mut dyn Write, table: &Table) -> io::Result<()> {
 fn read_table(input: &mut Input, rows: usize, columns: RangeInclusive<usize>) -> io::Result<Table> {
     let [stored_rows, stored_columns]: [usize; 2] = read_value(input)?;
     require(stored_rows == rows && columns.contains(&stored_columns), "a table has the wrong shape")?;
-    let numbers: Vec<f32> = read_items(input, rows * stored_columns)?;
-    require(holds_for_all(&numbers, |value| value.is_finite()), "a number is not finite")?;
-    Ok(Table::build(rows, stored_columns, |at, row| {
-        row.copy_from_slice(&numbers[at * stored_columns..][..stored_columns])
-    }))
+    read_rows(input, (rows, stored_columns), stored_columns)
 }
 
 /// The ids, the means, the variances and the newcomer.
@@ -71,10 +66,7 @@ pub(super) fn write_seen(mut output: &mut dyn Write, Seen { offsets, columns }: 
 
 pub(super) fn read_seen(input: &mut Input, rows: usize, columns: usize) -> io::Result<Seen> {
     let seen = Seen { offsets: read_array(input)?, columns: read_array(input)? };
-    let is_sound = seen.offsets.len() == rows + 1
-        && seen.offsets.is_sorted()
-        && seen.offsets[rows] == seen.columns.len()
-        && seen.columns.iter().copied().max().is_none_or(|last| (last as usize) < columns);
+    let is_sound = is_pattern(&seen.offsets, &seen.columns, (rows, columns));
     require(is_sound, "its seen entries do not fit its shape").map(|()| seen)
 }
 
