@@ -40,8 +40,8 @@ pub(super) struct Evidence<'a> {
     pub taste: Relative,
     /// For every item, the logarithm of the chance of a like.
     pub liking: Vec<f32>,
-    /// The items that the walks reach.
-    pub near: Vec<u32>,
+    /// The items that the walks reach, or `None` for all in their own order.
+    pub near: Option<Vec<u32>>,
     /// For each of those. Where a walk's values end early, the rest are 0.
     pub walks: [Relative; WALKS],
 }
@@ -57,11 +57,14 @@ impl Evidence<'_> {
         }
         let taste: Vec<f32> = items.iter().map(|&item| self.taste.at(item as usize)).collect();
         features[DISTASTE] = taste.iter().map(|&taste| negative_part(taste)).collect();
-        let mut places = vec![u32::MAX; self.taste.values.len()];
-        self.near.iter().zip(0..).for_each(|(&item, place)| places[item as usize] = place);
+        let places = self.near.as_ref().map(|near| {
+            let mut places = vec![u32::MAX; self.taste.values.len()];
+            near.iter().zip(0..).for_each(|(&item, place)| places[item as usize] = place);
+            items.iter().map(|&item| places[item as usize]).collect::<Vec<u32>>()
+        });
         let walks = self.walks.iter().map(|walk| {
-            let items = if walk.values.is_empty() { &[] } else { items };
-            items.iter().map(|&item| walk.at(places[item as usize] as usize)).collect()
+            let places = if walk.values.is_empty() { &[] } else { places.as_deref().unwrap_or(items) };
+            places.iter().map(|&place| walk.at(place as usize)).collect()
         });
         for (values, pair) in [taste].into_iter().chain(walks).zip(features[TASTE..].chunks_mut(2)) {
             let (mut logs, mut roots) = (values.clone(), values);

@@ -95,7 +95,8 @@ impl Profile {
 /// One entry for each item, ascending. Repeats are merged as a fit does by default.
 fn merged(log: &Log, user: Option<u32>, is_used: impl Fn(usize) -> bool, fresh: &[Fresh]) -> Vec<Entry> {
     let (all, feedback) = (&log.entries, log.meaning.feedback);
-    let stored = user.map_or(0..0, |user| all.span(user as usize)).filter(|&at| is_used(at)).map(|at| {
+    let span = user.map_or(0..0, |user| all.span(user as usize));
+    let stored = span.clone().filter(|&at| is_used(at)).map(|at| {
         let time = log.ticks.as_ref().map_or(0, |ticks| ticks[at].into());
         Entry { item: all.indices[at], value: all.values[at], time }
     });
@@ -103,7 +104,11 @@ fn merged(log: &Log, user: Option<u32>, is_used: impl Fn(usize) -> bool, fresh: 
     let later = fresh.iter().zip(1 << u32::BITS..);
     let narrow = |value: f64| if value.is_finite() { (value as f32).clamp(f32::MIN, f32::MAX) } else { plain };
     let later = later.map(|(fresh, time)| Entry { item: fresh.item, value: fresh.value.map_or(plain, narrow), time });
-    let mut entries: Vec<Entry> = stored.chain(later).collect();
+    let mut entries = Vec::with_capacity(span.len() + fresh.len());
+    stored.chain(later).for_each(|entry| entries.push(entry));
+    if entries.is_sorted_by(|a, b| a.item < b.item) {
+        return entries;
+    }
     entries.sort_by_key(|entry| entry.item);
     entries.dedup_by(|next, kept| {
         if next.item == kept.item {

@@ -29,11 +29,9 @@ impl Scores<'_> {
         self.best_by_ceilings(&nearby, count, hidden, &is_allowed).unwrap_or_else(|| {
             let Evidence { taste, near, blanks, .. } = &self.evidence;
             let mut scores = self.sum(&taste.values, self.plain_features());
-            // Where the walks reach every item, these mostly stand in their own order.
-            if near.len() == scores.len() && near.is_sorted() {
-                add_scaled(&mut scores, 1.0, &nearby);
-            } else {
-                near.iter().zip(nearby).for_each(|(&item, sum)| scores[item as usize] += sum);
+            match near {
+                Some(near) => near.iter().zip(nearby).for_each(|(&item, sum)| scores[item as usize] += sum),
+                None => add_scaled(&mut scores, 1.0, &nearby),
             }
             blanks.iter().for_each(|&item| scores[item as usize] -= BLANK_PENALTY);
             hidden.iter().for_each(|&item| scores[item as usize] = f32::NEG_INFINITY);
@@ -50,11 +48,11 @@ impl Scores<'_> {
         hidden: &[u32],
         is_allowed: impl Fn(u32) -> bool,
     ) -> Option<Vec<Ranked>> {
-        let (near, most) = (&self.evidence.near, self.evidence.taste.values.len() / COST_ALONE);
-        if near.len() > most || near.len() < hidden.len().saturating_add(count) || !near.starts_with(hidden) {
+        let (reached, most) = (self.evidence.near.as_ref()?, self.evidence.taste.values.len() / COST_ALONE);
+        if reached.len() > most || reached.len() < hidden.len().saturating_add(count) || !reached.starts_with(hidden) {
             return None;
         }
-        let (near, nearby) = (&near[hidden.len()..], &nearby[hidden.len()..]);
+        let (near, nearby) = (&reached[hidden.len()..], &nearby[hidden.len()..]);
         let scores = self.of_items(near, nearby);
         let is_blank = |item: u32| self.evidence.blanks.binary_search(&item).is_ok();
         let sets_bar = |at: u32| is_allowed(near[at as usize]) && !is_blank(near[at as usize]);
@@ -66,7 +64,7 @@ impl Scores<'_> {
         }
         if !far.is_empty() {
             let mut is_near = vec![false; self.evidence.taste.values.len()];
-            self.evidence.near.iter().for_each(|&item| is_near[item as usize] = true);
+            reached.iter().for_each(|&item| is_near[item as usize] = true);
             far.retain(|&item| !is_near[item as usize]);
         }
         Kernels::best().find_reaching(&scores, bar, &mut places);
@@ -148,7 +146,7 @@ impl Scores<'_> {
 
     /// What the walks add to each item that they reach.
     fn nearby(&self) -> Vec<f32> {
-        let mut sums = vec![0.0; self.evidence.near.len()];
+        let mut sums = vec![0.0; self.evidence.near.as_ref().map_or(self.evidence.taste.values.len(), Vec::len)];
         Kernels::best().vectorize(
             #[inline(always)]
             || {
@@ -179,7 +177,7 @@ mod tests {
             |count: usize, stream: usize| normal_table(1, count, (100 * seed + stream) as u64).flat()[..count].to_vec();
         let traits = std::array::from_fn(|at| if at == 1 { Vec::new() } else { draw(ITEMS, at) });
         let walks = std::array::from_fn(|at| Relative::new(draw(100 * at, 10 + at), &[0, 1], 500));
-        let near = OWN.into_iter().chain((0..500).map(|at| 4999 - 7 * at)).collect();
+        let near = Some(OWN.into_iter().chain((0..500).map(|at| 4999 - 7 * at)).collect());
         let (taste, liking) = (Relative::new(draw(ITEMS, 20), &OWN, ITEMS), draw(ITEMS, 21));
         let evidence = Evidence { traits: &traits, blanks: &[3, 4978], taste, liking, near, walks };
         check(&Scores { evidence, weights: draw(FEATURES, 22).try_into().unwrap() });

@@ -3,7 +3,7 @@
 use std::cell::Cell;
 
 use super::neighbours::Tie;
-use crate::matrix::kernels::{Kernels, prefetched};
+use crate::matrix::kernels::{Kernels, columns_of, prefetched};
 
 /// A number for each of the walks that start from a user's choices. They fill one short vector.
 pub(super) type Lanes = [f32; 4];
@@ -15,9 +15,14 @@ const STARTS_AHEAD: usize = 2;
 /// The items that the walks meet stand together, in order of meeting, so that their sums stay in cache.
 pub(super) struct Walker {
     items: usize,
-    /// Each item's place in `met`. `None` where all count as met from the start, in their own order.
-    places: Option<Vec<u32>>,
-    met: Vec<u32>,
+    /// `None` where all count as met from the start, in their own order.
+    met: Option<Met>,
+}
+
+struct Met {
+    items: Vec<u32>,
+    /// Each item's place among those.
+    places: Vec<u32>,
 }
 
 thread_local! {
@@ -30,24 +35,29 @@ impl Walker {
     pub fn new(items: usize, ties: usize, own: &[u32]) -> (Self, Vec<u32>) {
         // Among many ties, sums for every item cost less than a place to look up at each tie.
         if ties > items {
-            return (Self { items, places: None, met: (0..items as u32).collect() }, own.to_vec());
+            return (Self { items, met: None }, own.to_vec());
         }
         let mut places = SPARE.take();
         places.resize(items.max(places.len()), UNMET);
         own.iter().zip(0..).for_each(|(&item, place)| places[item as usize] = place);
-        (Self { items, places: Some(places), met: own.to_vec() }, (0..own.len() as u32).collect())
+        (Self { items, met: Some(Met { items: own.to_vec(), places }) }, (0..own.len() as u32).collect())
     }
 
-    pub fn met(&self) -> &[u32] {
-        &self.met
+    /// How many items have been met.
+    pub fn len(&self) -> usize {
+        self.met.as_ref().map_or(self.items, |met| met.items.len())
     }
 
-    pub fn into_met(self) -> Vec<u32> {
-        if let Some(mut places) = self.places {
-            self.met.iter().for_each(|&item| places[item as usize] = UNMET);
-            SPARE.set(places);
-        }
-        self.met
+    pub fn item_at(&self, place: u32) -> u32 {
+        self.met.as_ref().map_or(place, |met| met.items[place as usize])
+    }
+
+    /// The items that were met, or `None` for all in their own order.
+    pub fn into_met(self) -> Option<Vec<u32>> {
+        let Met { items, mut places } = self.met?;
+        items.iter().for_each(|&item| places[item as usize] = UNMET);
+        SPARE.set(places);
+        Some(items)
     }
 
     /// Each walk's sum for each item that has been met. A start adds to each neighbour its first lanes times the
@@ -63,7 +73,7 @@ impl Walker {
                         std::array::from_fn(|walk| sum[walk] + weight * (linear[walk] + weight * square[walk]))
                     },
                 );
-                [lane::<0>(&sums), lane::<1>(&sums), lane::<2>(&sums), lane::<3>(&sums)]
+                columns_of(&sums)
             },
         )
     }
@@ -80,7 +90,7 @@ impl Walker {
         add: impl Fn(Sum, f32, Step) -> Sum,
     ) -> Vec<Sum> {
         let starts_in_turn = prefetched(starts.iter().copied(), STARTS_AHEAD);
-        let Some(places) = self.places.as_deref_mut() else {
+        let Some(Met { items, places }) = &mut self.met else {
             let mut sums = vec![Sum::default(); self.items];
             for (ties, step) in starts_in_turn {
                 // Four at a time leave the loop's own steps a smaller share.
@@ -91,10 +101,10 @@ impl Walker {
             }
             return sums;
         };
-        let mut count = self.met.len() as u32;
-        let room = self.items.min(self.met.len() + starts.iter().map(|(ties, _)| ties.len()).sum::<usize>()) + 1;
-        self.met.resize(room, 0);
-        let (mut sums, met) = (vec![Sum::default(); room], &mut self.met[..]);
+        let mut count = items.len() as u32;
+        let room = self.items.min(items.len() + starts.iter().map(|(ties, _)| ties.len()).sum::<usize>()) + 1;
+        items.resize(room, 0);
+        let (mut sums, met, places) = (vec![Sum::default(); room], &mut items[..], &mut places[..]);
         for (ties, step) in starts_in_turn {
             for &Tie { item, weight } in ties {
                 // Without a branch, which would be taken at random.
@@ -105,17 +115,8 @@ impl Walker {
                 sums[place as usize] = add(sums[place as usize], weight, step);
             }
         }
-        self.met.truncate(count as usize);
+        items.truncate(count as usize);
         sums.truncate(count as usize);
         sums
     }
-}
-
-#[inline(always)]
-fn lane<const WALK: usize>(sums: &[Lanes]) -> Vec<f32> {
-    let mut values = vec![0.0; sums.len()];
-    for (value, sums) in values.iter_mut().zip(sums) {
-        *value = sums[WALK];
-    }
-    values
 }

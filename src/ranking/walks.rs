@@ -35,8 +35,8 @@ impl Scorers {
         step
     }
 
-    /// The items that the walks reach, and each walk's sums for them.
-    pub(super) fn walk(&self, profile: &Profile) -> (Vec<u32>, [Relative; WALKS]) {
+    /// The items that the walks reach, unless all count as reached, and each walk's sums for them.
+    pub(super) fn walk(&self, profile: &Profile) -> (Option<Vec<u32>>, [Relative; WALKS]) {
         let depth = (TIES_PER_USER / profile.choices.len().max(profile.dislikes.len()).max(1)).max(LEAST_TIES);
         let strongest = |item: u32| &self.graph.of(item)[..self.graph.of(item).len().min(depth)];
         let count = |item: u32| self.popularity.counts[item as usize].max(1.0);
@@ -59,7 +59,7 @@ impl Scorers {
             walks[RECENT].clear();
         }
         let start = |best: &Ranked| {
-            let item = walker.met()[best.position as usize];
+            let item = walker.item_at(best.position);
             (self.graph.of(item), best.score / count(item))
         };
         let best = hiding(&own, &mut walks[NARROW], |sums| best_of(sums, ONWARD_STARTS, |_| true));
@@ -70,8 +70,7 @@ impl Scorers {
             walks[AGAINST] = walker.walk_alone(&profile.dislikes.iter().map(start).collect::<Vec<_>>());
         }
         let is_reached = |place: &usize| walks.iter().any(|sums| sums.get(*place).is_some_and(|&sum| sum > 0.0));
-        let others =
-            (0..walker.met().len()).filter(is_reached).filter(|&place| own.binary_search(&(place as u32)).is_err());
+        let others = (0..walker.len()).filter(is_reached).filter(|&place| own.binary_search(&(place as u32)).is_err());
         let others = others.take(LEADERS).count();
         let relative = |walk: usize| match std::mem::take(&mut walks[walk]) {
             sums if walk == NARROW => Relative::with_best(sums, &best, others),

@@ -27,7 +27,9 @@ impl Confidence {
     pub fn weigh(self, counts: &mut [f32], weights: &mut [f32]) {
         let median = positive_median(counts);
         for (count, weight) in counts.iter_mut().zip(weights) {
-            let confidence = *weight * self.typical * (1.0 + (count.max(0.0) / median).min(1e30)).log2().sqrt();
+            // Clicks are all at the median, and need no logarithm.
+            let gain = if *count == median { 1.0 } else { (1.0 + (count.max(0.0) / median).min(1e30)).log2().sqrt() };
+            let confidence = *weight * self.typical * gain;
             let floored = confidence.max(1e-3);
             (*count, *weight) = if *count > 0.0 { (1.0 + floored.recip(), floored) } else { (0.0, 1e-6) };
         }
@@ -46,8 +48,9 @@ impl Confidence {
 
 /// From an even sample, where there are many. It is 1 where there are none.
 fn positive_median(values: &[f32]) -> f32 {
-    let mut sample: Vec<f32> =
-        values.iter().copied().filter(|&value| value > 0.0).step_by(values.len() / 4096 + 1).collect();
+    let step = values.len() / 4096 + 1;
+    let mut sample = Vec::with_capacity(values.len().div_ceil(step));
+    sample.extend(values.iter().copied().filter(|&value| value > 0.0).step_by(step));
     let middle = sample.len() / 2;
     if sample.is_empty() { 1.0 } else { *sample.select_nth_unstable_by(middle, f32::total_cmp).1 }
 }
