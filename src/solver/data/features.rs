@@ -56,10 +56,10 @@ impl Features {
         seed: u64,
         control: Control,
     ) -> Result<[Self; 2], FitError> {
-        let [rows, columns] = given.map(|given| given.map(|given| given.encode(seed, control)).transpose());
+        let [rows, columns] = encoded(given, seed, control)?;
         let (row_pattern, column_pattern) = patterns.map(|[rows, columns]| (rows, columns)).unzip();
         let of = |axis: Axis, pattern, given| Self::new(&data.degrees(axis), pattern, given);
-        Ok([of(Axis::Rows, row_pattern, rows?), of(Axis::Columns, column_pattern, columns?)])
+        Ok([of(Axis::Rows, row_pattern, rows), of(Axis::Columns, column_pattern, columns)])
     }
 
     /// The constant and the caller's features alone, for each side that has any.
@@ -69,10 +69,10 @@ impl Features {
         seed: u64,
         control: Control,
     ) -> Result<[Option<Self>; 2], FitError> {
-        let [rows, columns] = given.map(|given| given.map(|given| given.encode(seed, control)).transpose());
+        let [rows, columns] = encoded(given, seed, control)?;
         let of =
             |axis: Axis, table: Option<Table>| table.map(|table| Self::new(&data.degrees(axis), None, Some(table)));
-        Ok([of(Axis::Rows, rows?), of(Axis::Columns, columns?)])
+        Ok([of(Axis::Rows, rows), of(Axis::Columns, columns)])
     }
 
     /// The pattern's standardised vectors, but for the first, which follows the counts. Complete data has none.
@@ -140,6 +140,11 @@ fn group_grams(table: &Table, degrees: &Degrees) -> Vec<Array2<f64>> {
         gram.widened()
     };
     (0..GROUPS).into_par_iter().map(group_gram).collect()
+}
+
+fn encoded(given: [Option<GivenFeatures>; 2], seed: u64, control: Control) -> Result<[Option<Table>; 2], FitError> {
+    let [rows, columns] = given.map(|given| given.map(|given| given.encode(seed, control)).transpose());
+    Ok([rows?, columns?])
 }
 
 impl GivenFeatures {
